@@ -1,0 +1,50 @@
+"""The errors that we raise on purpose. Each carries the exit code of the command line."""
+
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class NlsphereError(Exception):
+    """Base of our errors. The message is fit to show to a user as it is."""
+
+    exit_code = 1
+    directory: Path | None = None
+    """The run directory, if one was written before the error."""
+
+
+class ResourceError(NlsphereError):
+    """The system failed the run: disk, memory, a directory in use, a failed sweep member."""
+
+
+class InputError(NlsphereError, ValueError):
+    """A bad spec, file or argument."""
+
+    exit_code = 2
+
+
+class BlowUpError(NlsphereError):
+    """The solution left the finite numbers. The run directory keeps the last finite state."""
+
+    exit_code = 3
+
+
+class StoppedError(NlsphereError):
+    """A signal or the wall time stopped the run, which can be resumed."""
+
+    exit_code = 4
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """' Did you mean X?' for the closest choice, or nothing if none is close."""
+    by_lower = {choice.lower(): choice for choice in choices if choice != word}
+    close = difflib.get_close_matches(word[:100].lower(), by_lower, n=1, cutoff=0.6)
+    close = close or [c for c in by_lower if len(word) > 2 and c.startswith(word.lower())]
+    return f" Did you mean '{by_lower[close[0]]}'?" if close else ""
+
+
+def missing_extra(extra: str, purpose: str) -> ResourceError:
+    """The error for an optional package that is not installed."""
+    return ResourceError(
+        f"{purpose} needs the '{extra}' extra. In your clone of nlsphere, run: pip install \".[{extra}]\""
+    )
