@@ -26,6 +26,8 @@ def eigenvalues(alpha: float, delta: float, degree: int, method: str = "recurren
     check_delta(delta)
     check_degree(degree)
     check_choice("method", method, METHODS)
+    if delta == 0:
+        return np.array([float(-l * (l + 1)) for l in range(degree + 1)])
     if method == "recurrence":
         return np.fromiter(recurrence(float(alpha), float(delta), int(degree)), float, int(degree) + 1)
 
