@@ -1,0 +1,1 @@
+"""Between spherical harmonic coefficients and values on a grid."""

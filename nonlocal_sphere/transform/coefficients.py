@@ -1,0 +1,98 @@
+"""The paper's array U of real, orthonormal coefficients, without the Condon–Shortley sign.
+
+U has the shape (n+1, 2n+1). Entry (ℓ, 0) multiplies P̃ℓ⁰/√(2π). For m > 0, entry (ℓ−m, 2m−1)
+multiplies P̃ℓᵐ sin(mφ)/√π and is the order −m, and entry (ℓ−m, 2m) multiplies the cosine. The
+entries with ℓ > n are zero. A complex field has a complex U.
+"""
+
+import math
+
+import numpy as np
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.errors import InputError
+
+MAX_DEGREE = 16383
+ROOT_AREA = math.sqrt(4 * math.pi)
+"""U[0, 0] of the constant 1."""
+
+
+def zeros(degree: int, dtype: type | np.dtype = float) -> Array:
+    return np.zeros((degree + 1, 2 * degree + 1), dtype)
+
+
+def degree_of(coefficients: Array) -> int:
+    """The degree n of an array U, after checking its shape."""
+    shape = np.shape(coefficients)
+    if len(shape) != 2 or shape[1] != 2 * shape[0] - 1:
+        raise InputError(f"Coefficients of degree n have the shape (n+1, 2n+1), but these have {shape}.")
+    return shape[0] - 1
+
+
+def index(l: int, m: int) -> tuple[int, int]:
+    """Where U holds the degree l and the order m."""
+    return l - abs(m), 2 * abs(m) - (m < 0)
+
+
+def degrees(degree: int) -> Array:
+    """The degree ℓ of each entry of U. It passes n in the unused entries."""
+    return np.arange(degree + 1, dtype=np.int32)[:, None] + np.arange(1, 2 * degree + 2, dtype=np.int32) // 2
+
+
+def scale_by_degree(coefficients: Array, factors: Array) -> Array:
+    """The coefficients of degree ℓ times factors[ℓ]."""
+    degree = degree_of(coefficients)
+    return coefficients * np.pad(factors[: degree + 1], (0, degree))[degrees(degree)]
+
+
+def resize(coefficients: Array, degree: int) -> Array:
+    """The same expansion, cut off at another degree or padded to it."""
+    common = min(degree, degree_of(coefficients))
+    result = zeros(degree, np.result_type(coefficients, float))
+    corner = np.s_[: common + 1, : 2 * common + 1]
+    np.copyto(result[corner], coefficients[corner], where=degrees(common) <= common)
+    return result
+
+
+def power(coefficients: Array) -> Array:
+    """Σₘ |uℓᵐ|² for each degree ℓ."""
+    degree = degree_of(coefficients)
+    return np.bincount(degrees(degree).ravel(), np.abs(coefficients).ravel() ** 2)[: degree + 1]
+
+
+def norm(coefficients: Array) -> float:
+    """The L2 norm over the sphere, without overflow or underflow in the squares."""
+    sizes = np.abs(coefficients)
+    largest = float(sizes.max())
+    if not 0 < largest < math.inf:
+        return largest
+    sizes = sizes / largest
+    return largest * math.sqrt(np.square(sizes, out=sizes).sum())
+
+
+def relative_error(approximations: list[Array], references: list[Array]) -> float:
+    """‖u − reference‖ / ‖reference‖ over all the fields listed, whatever their degrees."""
+    errors = []
+    for u, reference in zip(approximations, references, strict=True):
+        degree = max(degree_of(u), degree_of(reference))
+        errors.append(norm(resize(u, degree) - resize(reference, degree)))
+    error, size = math.hypot(*errors), math.hypot(*map(norm, references))
+    return error / size if size else (math.inf if error else 0.0)
+
+
+def cesaro_mean(coefficients: Array, order: float) -> Array:
+    """The (C, κ) mean: degree ℓ is scaled by A(n−ℓ)/A(n), where A(j) = C(j+κ, j).
+
+    Order 0 changes nothing. From order 2 on, the mean stays within the function's range.
+    """
+    j = np.arange(degree_of(coefficients), 0, -1)
+    return scale_by_degree(coefficients, np.concatenate(([1.0], np.cumprod(j / (j + order)))))
+
+
+def normal_draws(degree: int, key: list[int]) -> Array:
+    """A standard normal draw for each coefficient. A key gives (ℓ, m) the same draw at any degree."""
+    # RandomState's streams are frozen, where Generator's may change with NumPy's version.
+    stream = np.random.RandomState(np.random.PCG64(np.random.SeedSequence(key)))
+    draws = stream.standard_normal((degree + 1) ** 2)
+    l = degrees(degree)
+    return np.where(l <= degree, draws.take(l * l + np.arange(2 * degree + 1), mode="clip"), 0.0)

@@ -1,0 +1,1 @@
+"""Our transform: Ishioka's recurrence on the Gauss grid, and FFTs across vectors of rings."""

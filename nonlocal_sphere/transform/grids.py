@@ -1,0 +1,85 @@
+"""Grids on the sphere: rings of equally spaced longitudes from 0, listed north first."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from nonlocal_sphere.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Rings at the colatitudes `theta`, with `weights` for integrals over cos θ, and `nlon` longitudes."""
+
+    theta: Array
+    weights: Array
+    nlon: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.theta), self.nlon
+
+    @property
+    def phi(self) -> Array:
+        return 2 * np.pi * np.arange(self.nlon) / self.nlon
+
+    @property
+    def lat(self) -> Array:
+        return 90 - np.degrees(self.theta)
+
+    @property
+    def lon(self) -> Array:
+        return 360 * np.arange(self.nlon) / self.nlon
+
+    def integrate(self, values: Array) -> float:
+        """∫ values dΩ."""
+        return (values.sum(axis=-1) * self.weights).sum() * (2 * np.pi / self.nlon)
+
+
+def uniform_grid(nlat: int, nlon: int) -> Grid:
+    """The paper's grid θⱼ = (j + ½)π/nlat, with the weights of Fejér's first rule."""
+    k = np.arange(0, nlat, 2)
+    moments = np.zeros(2 * nlat, complex)
+    moments[k] = np.where(k, 4, 2) / (1.0 - k * k) * np.exp(0.5j * np.pi * k / nlat)
+    return Grid((np.arange(nlat) + 0.5) * np.pi / nlat, 2 * np.fft.ifft(moments)[:nlat].real, nlon)
+
+
+def gauss_grid(nlat: int, nlon: int) -> Grid:
+    """Rings at the zeros of the Legendre polynomial of degree nlat."""
+    theta, weights = gauss_rings(nlat)
+    south = np.s_[: nlat // 2]
+    return Grid(np.append(theta, np.pi - theta[south][::-1]), np.append(weights, weights[south][::-1]), nlon)
+
+
+@lru_cache(maxsize=8)
+def gauss_rings(nlat: int) -> tuple[Array, Array]:
+    """Colatitudes θ ≤ π/2 with P(cos θ) = 0, and the weights 2/(dP/dθ)², by Halley's method in θ."""
+    guess = (np.arange((nlat + 1) // 2) + 0.75) * np.pi / (nlat + 0.5)
+    theta = guess + 1 / (8 * (nlat + 0.5) ** 2 * np.tan(guess))
+    for _ in range(3):
+        value, slope = _legendre(nlat, theta)
+        curvature = -slope / np.tan(theta) - nlat * (nlat + 1) * value
+        theta = theta - value / (slope - value * curvature / (2 * slope))
+    weights = 2 / slope**2
+    if nlat % 2:
+        theta[-1] = np.pi / 2
+    return theta, weights
+
+
+def _legendre(degree: int, theta: Array) -> tuple[Array, Array]:
+    """P(cos θ) and dP/dθ, by a recurrence in 1 − cos θ that keeps its accuracy near the pole."""
+    s = 2 * np.sin(theta / 2) ** 2
+    value, rise = np.ones_like(s), np.zeros_like(s)  # Pℓ and ℓ(Pℓ − Pℓ₋₁)
+    for l in range(1, degree + 1):
+        rise -= (2 * l - 1) * s * value
+        value += rise / l
+    return value, (rise - degree * s * value) / np.sin(theta)
+
+
+def smooth_length(least: int) -> int:
+    """The first length from `least` on with no prime factor above 5."""
+    length = least
+    while pow(30, 64, length):
+        length += 1
+    return length
