@@ -1,0 +1,48 @@
+"""Users' text files, as editors and spreadsheets save them."""
+
+import codecs
+import re
+
+from nonlocal_sphere.errors import InputError
+
+_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_MINUS_SIGNS = "\u2010\u2011\u2012\u2013\u2212\ufe63\uff0d"
+_SPACES = "\u00a0\u2002\u2003\u2007\u2008\u2009\u200a\u202f"
+_PLAIN = str.maketrans(dict.fromkeys(_MINUS_SIGNS, "-") | dict.fromkeys(_SPACES, " "))
+
+
+def decode(raw: bytes) -> str:
+    """The text in UTF-8, UTF-16, UTF-32 or else Windows-1252, with LF line ends and no byte-order mark."""
+    for encoding in _encodings(raw):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS tools end a file with Ctrl-Z.
+        if not _CONTROLS.search(text):
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("This is binary data or damaged text. Save it as plain text in UTF-8.")
+
+
+def plain_signs(text: str) -> str:
+    """The text with pasted minus signs, dashes and special spaces in ASCII. No character moves."""
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
+def _encodings(raw: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return [encoding]
+    # Mostly ASCII text in UTF-16 has a zero in every other byte.
+    head = raw[:4096]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return [encoding]
+    return ["utf-8", "cp1252"]
