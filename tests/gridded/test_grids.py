@@ -1,0 +1,160 @@
+"""Every kind of grid gives the same coefficients, and other grids are refused."""
+
+import os
+import subprocess
+import sys
+
+import ducc0
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from nonlocal_sphere.gridded import read_grid
+from nonlocal_sphere.transform.coefficients import normal_draws, relative_error, resize
+from nonlocal_sphere.transform.conventions import to_healpy
+
+KINDS = ["F1", "CC", "GL"]  # Cell-centred, with the poles, Gaussian.
+
+
+def latitudes(kind, nlat):
+    if kind == "GL":
+        return 90 - np.degrees(ducc0.misc.GL_thetas(nlat))
+    return np.linspace(90, -90, nlat) if kind == "CC" else 90 - 180 * (np.arange(nlat) + 0.5) / nlat
+
+
+def write(path, lat, lon, values):
+    with h5py.File(path, "w") as file:
+        file["u"] = values
+        for axis, (name, data) in enumerate({"lat": lat, "lon": lon}.items()):
+            file[name] = data
+            file["u"].dims[axis].attach_scale(file[name])
+    return path
+
+
+def write_synthesis(path, u, kind, nlat, nlon):
+    options = {"spin": 0, "lmax": len(u) - 1, "geometry": kind, "ntheta": nlat, "nphi": nlon}
+    values = ducc0.sht.synthesis_2d(alm=to_healpy(u)[None], **options)[0]
+    return write(path, latitudes(kind, nlat), 360 * np.arange(nlon) / nlon, values)
+
+
+ROUNDINGS = [
+    np.float64,
+    np.float32,
+    lambda x: x.round(2),
+    lambda x: np.trunc(1000 * x) / 1000,
+    lambda x: np.array([float(f"{value:.5g}") for value in x]),
+]
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(
+    degree=st.integers(1, 8),
+    kind=st.sampled_from(KINDS),
+    spare=st.tuples(st.integers(0, 9), st.integers(0, 20)),
+    start=st.sampled_from([0, -180, 180, -360]),
+    centred=st.booleans(),
+    seam=st.integers(0, 2),
+    rounding=st.sampled_from(ROUNDINGS),
+    seed=st.integers(0, 9),
+)
+def test_any_arrangement(
+    tmp_path_factory, field_of_degree, degree, kind, spare, start, centred, seam, rounding, seed
+):
+    field, random = field_of_degree(degree), np.random.default_rng(seed)
+    nlon = 2 * degree + 1 + spare[1]
+    lat = random.permutation(latitudes(kind, degree + 1 + (kind == "CC") + spare[0]))
+    lon = random.permutation(start + 360 * (np.arange(nlon + seam) + centred / 2) / nlon)
+    path = write(tmp_path_factory.getbasetemp() / "any", rounding(lat), rounding(lon), field.on(lat, lon))
+    assert field.error(path) < 1e-13
+    assert len(read_grid(path)) == degree + spare[0] + 1
+
+
+@pytest.mark.parametrize("offset", [1e-5, 0.01, 2, 17.3, -np.pi])
+def test_any_longitude_offset(path, known, offset):
+    lon = offset + np.arange(0, 360, 5)
+    assert known.error(write(path, known.lat, lon, known.on(known.lat, lon))) < 1e-14
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_highest_degree_is_recovered(path, kind):
+    u = normal_draws(200, [3])
+    write_synthesis(path, u, kind, 201 + (kind == "CC"), 401)
+    assert relative_error([read_grid(path)], [u]) < 2e-13
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_few_longitudes_keep_high_degrees(path, kind):
+    u = normal_draws(30, [4])
+    u[:, 9:] = 0
+    assert relative_error([read_grid(write_synthesis(path, u, kind, 32, 9))], [u]) < 1e-13
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_high_orders_do_not_alias(path, kind):
+    u = normal_draws(40, [5])
+    u[:, :23] = resize(resize(u, 8), 40)[:, :23]  # Orders from 12 on reach degree 40.
+    assert relative_error([read_grid(write_synthesis(path, u, kind, 12, 81))], [resize(u, 8)]) < 1e-13
+
+
+def test_the_last_order_of_an_even_grid_keeps_its_cosine(path):
+    u = normal_draws(6, [6])
+    u[:, 11] = 0
+    assert relative_error([read_grid(write_synthesis(path, u, "F1", 7, 12))], [u]) < 1e-14
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_kink_converges(path, kind):
+    lat, lon = latitudes(kind, 90), np.arange(0, 360, 2)
+    u = read_grid(write(path, lat, lon, np.abs(np.outer(np.cos(np.radians(lat)), np.cos(np.radians(lon))))))
+    assert u[0, 0] == pytest.approx(np.sqrt(np.pi), rel=2e-4)  # The mean of |x| is 1/2.
+
+
+def test_the_bits_do_not_depend_on_blas_threads(path):
+    write_synthesis(path, normal_draws(150, [7]), "F1", 180, 360)
+    code = (
+        "import sys; from nonlocal_sphere.gridded import *; sys.stdout.buffer.write(read_grid(sys.argv[1]))"
+    )
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    other = subprocess.run(
+        [sys.executable, "-c", code, path], env=environment, capture_output=True, check=True
+    )
+    assert other.stdout == read_grid(path).tobytes()
+
+
+LAT, LON = np.arange(-85.0, 90, 10), np.arange(0.0, 360, 10)
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "words"),
+    [
+        (LAT[2:], LON, "Partial coverage.*-65 to 85"),
+        (np.arange(-80, 90, 10), LON, "Partial coverage"),
+        (np.arange(-80, 91, 10), LON, "Partial coverage"),
+        (LAT, LON[:-1], "Partial coverage.*between 340 and 360"),
+        (LAT, LON[:19] - 90, "Partial coverage"),
+        (LAT, [0], "variable has both"),
+        (LAT, [0, 360, 720], "Partial coverage"),
+        (np.radians(LAT), LON, "radians"),
+        (LAT, np.radians(LON), "radians"),
+        (LAT + 90, LON, "colatitudes"),
+        (np.delete(LAT, 4), LON, "Irregular"),
+        (np.repeat(LAT, 2), LON, "Irregular"),
+        (np.arange(-84, 90, 8), LON, "Irregular"),
+        (LAT + 0.01 * np.sin(LAT), LON, "Irregular"),
+        (LAT + (LAT == 5), LON, "Irregular.*with 6 where"),
+        (np.degrees(np.arcsin(np.linspace(-1, 1, 19))), LON, "Irregular"),
+        (LAT, LON + 0.01 * np.sin(LON), "Irregular"),
+        (np.append(LAT, np.nan), LON, "latitudes are missing"),
+    ],
+)
+def test_other_grids_are_refused(path, refused, lat, lon, words):
+    write(path, lat, lon, np.ones((len(lat), len(lon))))
+    refused(words)
+
+
+def test_a_seam_must_agree(path, known, refused):
+    lon = np.linspace(0, 360, 13)
+    write(path, known.lat, lon, known.on(known.lat, lon) + 1e-3 * (lon == 360))
+    refused("seam disagrees: longitudes 0 and 360")
