@@ -104,7 +104,6 @@ def _long_table(header: Row, body: list[Row], variable: str | None) -> Field:
             if not _BOOKKEEPING.fullmatch(names[k])
             and any(is_missing(cell) or is_number(cell) for cell in columns[k])
         ] or fields
-        fields = [k for k in fields if any(columns[k])] or fields
     if not fields:
         raise InputError(f"line {header.line}: There is no column of values. Add one, as in lat,lon,value.")
     chosen = fields[choose([names[k] for k in fields], variable)]
