@@ -1,0 +1,59 @@
+"""Nonlocal diffusion and reaction–diffusion equations on the sphere.
+
+The names in `__all__` are the public API. Everything in submodules is internal and may change.
+They are imported on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from nonlocal_sphere.errors import BlowUpError, InputError, NlsphereError, ResourceError, StoppedError
+from nonlocal_sphere.version import __version__
+
+if TYPE_CHECKING:
+    from nonlocal_sphere.experiments.api import run
+    from nonlocal_sphere.spectrum import eigenvalues
+    from nonlocal_sphere.storage.reader import Run, open_run
+    from nonlocal_sphere.transform.choices import make_transform
+    from nonlocal_sphere.transform.conventions import from_healpy, from_pyshtools, to_healpy, to_pyshtools
+    from nonlocal_sphere.transform.fourier.series import fourier_to_harmonics, harmonics_to_fourier
+
+__all__ = [
+    "BlowUpError",
+    "InputError",
+    "NlsphereError",
+    "ResourceError",
+    "Run",
+    "StoppedError",
+    "__version__",
+    "eigenvalues",
+    "fourier_to_harmonics",
+    "from_healpy",
+    "from_pyshtools",
+    "harmonics_to_fourier",
+    "make_transform",
+    "open_run",
+    "run",
+    "to_healpy",
+    "to_pyshtools",
+]
+
+_HOMES = {
+    "experiments.api": ["run"],
+    "spectrum": ["eigenvalues"],
+    "storage.reader": ["Run", "open_run"],
+    "transform.choices": ["make_transform"],
+    "transform.conventions": ["from_healpy", "from_pyshtools", "to_healpy", "to_pyshtools"],
+    "transform.fourier.series": ["fourier_to_harmonics", "harmonics_to_fourier"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

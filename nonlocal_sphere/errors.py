@@ -1,7 +1,8 @@
 """The errors that we raise on purpose. Each carries the exit code of the command line."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -48,3 +49,12 @@ def missing_extra(extra: str, purpose: str) -> ResourceError:
     return ResourceError(
         f"{purpose} needs the '{extra}' extra. In your clone of nlsphere, run: pip install \".[{extra}]\""
     )
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put a file or key in front of each line of an InputError raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{subject}: {line}" for line in str(error).splitlines())) from None

@@ -1,9 +1,10 @@
-"""Users' text files, as editors and spreadsheets save them."""
+"""Users' text, as they type it and as editors and spreadsheets save it."""
 
 import codecs
 import re
+from collections.abc import Collection
 
-from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.errors import InputError, did_you_mean
 
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,6 +35,17 @@ def decode(raw: bytes) -> str:
 def plain_signs(text: str) -> str:
     """The text with pasted minus signs, dashes and special spaces in ASCII. No character moves."""
     return text if text.isascii() else text.translate(_PLAIN)
+
+
+def spelled(value: object, options: Collection[str]) -> str:
+    """The option that the value names, whatever its letter case, hyphens and spaces."""
+    by_letters = {option.replace("_", ""): option for option in options}
+    word = str(value)[:64]
+    if found := by_letters.get(re.sub(r"[-_\s]", "", plain_signs(word).lower())):
+        return found
+    raise InputError(
+        f"unknown choice '{word}'.{did_you_mean(word, options)} The choices are {', '.join(options)}."
+    )
 
 
 def _encodings(raw: bytes) -> list[str]:

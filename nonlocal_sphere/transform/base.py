@@ -84,6 +84,9 @@ class Transform(ABC):
             )
         return by_parts(self._analyze, np.asarray(values))
 
+    def release(self) -> None:  # noqa: B027
+        """Free the buffers that `synthesize` and `analyze` keep between calls."""
+
     def workspace(self, slots: int) -> Workspace:
         """Room for `slots` functions on the grid. This one stores the whole grid."""
         nlat, nlon = self.grid.shape

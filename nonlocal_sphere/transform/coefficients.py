@@ -89,10 +89,10 @@ def cesaro_mean(coefficients: Array, order: float) -> Array:
     return scale_by_degree(coefficients, np.concatenate(([1.0], np.cumprod(j / (j + order)))))
 
 
-def normal_draws(degree: int, key: list[int]) -> Array:
-    """A standard normal draw for each coefficient. A key gives (ℓ, m) the same draw at any degree."""
+def normal_draws(degree: int, seed: int, label: str) -> Array:
+    """A standard normal draw for each coefficient. A seed and label give (ℓ, m) one draw at any degree."""
     # RandomState's streams are frozen, where Generator's may change with NumPy's version.
-    stream = np.random.RandomState(np.random.PCG64(np.random.SeedSequence(key)))
+    stream = np.random.RandomState(np.random.PCG64(np.random.SeedSequence([seed, *label.encode()])))
     draws = stream.standard_normal((degree + 1) ** 2)
     l = degrees(degree)
     return np.where(l <= degree, draws.take(l * l + np.arange(2 * degree + 1), mode="clip"), 0.0)

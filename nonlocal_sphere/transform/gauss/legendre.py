@@ -62,13 +62,30 @@ class LegendrePlan:
         layout, count = self.layout, len(self.rings)
         vectors = -(-count // BLOCK) * BLOCK
         squares = aligned_zeros(vectors, LANES)
-        squares[:count] = self.cosines**2
+        first_polar = BLOCK * int((self.theta[::BLOCK, 0] > np.pi / 4).sum())
+        precise = self.theta.astype(np.longdouble)
+        squares[:count] = np.cos(precise) ** 2
+        squares[first_polar:count] = -(np.sin(precise[first_polar:]) ** 2)
         seeds = aligned_zeros(len(layout.orders), vectors, 2, LANES)
         levels = np.zeros(seeds.shape[:2], np.int64)
         _sectoral(layout, self.theta, seeds[:, :count, 1], levels[:, :count])
         pairs, steps, basis = _coefficients(layout)
         starts, reach = np.zeros_like(levels), np.zeros(vectors, np.int64)
-        table = Recurrence(vectors, pairs, layout.offsets, steps, basis, squares, starts, seeds, reach)
+        polar_steps = steps.copy()
+        polar_steps[:, 1] += steps[:, 0]
+        table = Recurrence(
+            vectors,
+            first_polar,
+            pairs,
+            layout.offsets,
+            steps,
+            polar_steps,
+            basis,
+            squares,
+            starts,
+            seeds,
+            reach,
+        )
         self.team.run(Task(numba_kernel(_KERNELS, "find_starts"), layout.loop, table, levels))
         matters = starts < np.diff(pairs)[:, None]
         reach[:] = (matters * np.arange(1, len(starts) + 1)[:, None]).max(axis=0)

@@ -8,13 +8,15 @@ A lane is a north–south pair of rings, and vectors of lanes run from the equat
 sums over k have four channels: (even, odd) × (cosine, sine). North is even + x odd, and south is
 even − x odd. Functions that are transformed together share the recurrence, as further channels.
 
-    steps     [order][k][a, b]
+    steps     [order][k][a, b]                    `polar_steps` has a + b in place of b
     basis     [order][k][εℓ₊₁ αₖ, εℓ₊₂ αₖ, αₖ]    `pairs[order]` is the place of k = 0 in both
-    squares   [vector][lane]                      x²
+    squares   [vector][lane]                      x², or x² − 1 from the vector `first_polar` on
     starts    [order][vector]                     the first k at which a lane is not negligible
     seeds     [order][vector][pₖ₋₁, pₖ][lane]     at that k
     reach     [vector]                            later orders are negligible there, and not stored
     fourier   [vector][order][channel][lane]
+
+Near the pole, rounding x² would move a ring by ε/θ, so there the recurrence runs in x² − 1 = −sin²θ.
 
 Starts rise towards the pole, so a block of vectors is swept as a staircase: the first vector runs
 alone until the second starts, those two run until the third starts, and so on.
@@ -48,13 +50,18 @@ def advance(step: Doubles, squares: Any, before: Any, p: Any) -> tuple[Any, Any]
     return p, (step[0] * squares + step[1]) * p - before
 
 
+@inline
+def steps_for(table: Recurrence, order: int, vector: int) -> Doubles:
+    return (table.steps if vector < table.first_polar else table.polar_steps) + 2 * table.pairs[order]
+
+
 @kernel
 def find_starts(order: int, _thread: int, table: Recurrence, levels: Ints) -> None:
     """Advance the seeds from k = 0, where they are scaled by `levels`, to where they matter."""
-    steps, end = table.steps + 2 * table.pairs[order], table.pairs[order + 1] - table.pairs[order]
+    end = table.pairs[order + 1] - table.pairs[order]
     earliest = 0
     for vector in range(table.vectors):
-        at = order * table.vectors + vector
+        at, steps = order * table.vectors + vector, steps_for(table, order, vector)
         squares, seeds = load(table.squares + vector * LANES, 1), table.seeds + 2 * at * LANES
         before, p, level = zeros(1), load(seeds + LANES, 1), levels[at]
         k = 0 if earliest < end else end
@@ -98,7 +105,7 @@ def staircase(count: int, channels: int, analysis: bool) -> Any:
         before, p, start = take_seeds(table, order, last, before, p)
         source = fourier.values + (last * fourier.vector_stride + order * fourier.order_stride)
         sums = join((data, load(source, channels) if analysis else zeros(channels)))
-        squares, steps = load(table.squares + first * LANES, count), table.steps + 2 * table.pairs[order]
+        squares, steps = load(table.squares + first * LANES, count), steps_for(table, order, first)
         for k in range(start, end):
             if analysis:
                 accumulate_inner(terms + k * channels * LANES, p, sums)

@@ -16,9 +16,11 @@ class Recurrence(NamedTuple):
     """Ishioka's recurrence on a set of rings. `legendre_kernels.py` draws the arrays."""
 
     vectors: int
+    first_polar: int
     pairs: Ints
     segments: Ints
     steps: Doubles
+    polar_steps: Doubles
     basis: Doubles
     squares: Doubles
     starts: Ints

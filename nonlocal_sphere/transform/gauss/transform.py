@@ -79,6 +79,9 @@ class GaussTransform(Transform):
         workspace = self._workspace(Tiles(tiles, 2 * length, tiles[0].size, 0, 0), 1)
         return workspace, np.stack([rings, len(self.grid.theta) - 1 - rings], axis=1)
 
+    def release(self) -> None:
+        vars(self).pop("_whole_grid", None)
+
     def _synthesize(self, coefficients: Array) -> Array:
         (workspace, rings), row = self._whole_grid, self.layout.rows(1)
         self.layout.pack(coefficients, row[0])

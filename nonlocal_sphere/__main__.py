@@ -1,0 +1,3 @@
+from nonlocal_sphere.cli import main
+
+main()

@@ -1,0 +1,91 @@
+"""What the terminal shows. Users' text is printed as text, never as markup."""
+
+import contextlib
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+_FIRST_LINE_SECONDS, _MOST_SECONDS_BETWEEN_LINES = 5.0, 600.0
+
+
+def tell(message: str) -> None:
+    """A message on standard error. A closed terminal or a full log is no reason to lose a run."""
+    with contextlib.suppress(OSError):
+        print(
+            "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message),
+            file=sys.stderr,
+            flush=True,
+        )
+
+
+def table(columns: Mapping[str, Iterable[Any]], digits: int = 8) -> str:
+    """Aligned columns that are never wrapped or cut, so that a log holds every digit."""
+    cells = [[name, *(_cell(value, digits) for value in values)] for name, values in columns.items()]
+    widths = [max(map(len, column)) for column in cells]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in zip(*cells, strict=True))
+
+
+def _cell(value: Any, digits: int) -> str:
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else f"{value:.{digits}g}"
+    return str(value)
+
+
+def labelled(lines: Sequence[tuple[str, str]]) -> str:
+    width = max(len(label) for label, _ in lines)
+    return "\n".join(f"{label:{width}}  {text}".rstrip() for label, text in lines)
+
+
+def as_json(data: Any) -> str:
+    """Strict JSON: arrays become lists, and what is not finite becomes null."""
+
+    def plain(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [plain(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(plain(data))
+
+
+@contextlib.contextmanager
+def progress_display(quiet: bool = False) -> Iterator[Callable[[float, str], None]]:
+    """A bar with the time left on a terminal, and ever rarer plain lines in a log."""
+    if quiet or not sys.stderr.isatty():
+        yield (lambda _fraction, _text: None) if quiet else _ProgressLines()
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        TextColumn("left  {task.description}", markup=False),
+    )
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("", total=1, visible=False)
+        yield lambda fraction, text: bar.update(
+            task, completed=fraction, description=text, visible=True, refresh=True
+        )
+
+
+class _ProgressLines:
+    def __init__(self) -> None:
+        self._first: tuple[float, float] | None = None
+        self._due = time.monotonic() + _FIRST_LINE_SECONDS
+
+    def __call__(self, fraction: float, text: str) -> None:
+        now = time.monotonic()
+        start, done_before = self._first = self._first or (now, fraction)
+        if now >= self._due and fraction > done_before:
+            left = round((now - start) * (1 - fraction) / (fraction - done_before))
+            tell(f"{fraction:4.0%}  {text}, {left // 3600}:{left // 60 % 60:02d}:{left % 60:02d} left")
+            self._due = now + min(max(now - start, _FIRST_LINE_SECONDS), _MOST_SECONDS_BETWEEN_LINES)

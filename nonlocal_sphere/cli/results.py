@@ -1,0 +1,90 @@
+"""`info` and `compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nonlocal_sphere.cli.display import as_json, labelled, table
+from nonlocal_sphere.cli.options import Json, RunPath
+from nonlocal_sphere.errors import InputError
+
+
+def info(directory: RunPath, json: Json = False) -> None:
+    """Show a run's state (running, finished, stopped, failed or killed) and its results so far.
+
+    Example: nlsphere info runs/quickstart --json
+    """
+    from nonlocal_sphere.cli.summary import results_of, timing_of
+    from nonlocal_sphere.storage.reader import Run
+
+    run = Run(directory)
+    status, members = run.status, {member.path.name: member.status["state"] for member in run.members}
+    about = {key: run.spec.get(key) for key in ("name", "kind", "degree")}
+    if json:
+        final = {name: values[-1] for name, values in run.diagnostics.items()}
+        print(
+            as_json(
+                {
+                    **about,
+                    **status,
+                    "fields": run.fields,
+                    "times": run.times,
+                    "diagnostics": final,
+                    "members": members,
+                }
+            )
+        )
+        return
+    states = list(members.values())
+    lines = [
+        *((key, str(value)) for key, value in about.items()),
+        ("state", f"{status['state']}. {status.get('message', '')}"),
+        ("members", ", ".join(f"{states.count(state)} {state}" for state in sorted(set(states)))),
+        (
+            "time",
+            f"{status['time']:g} of {status['end']:g}, step {status['step']}"
+            if status.get("end") and not members
+            else "",
+        ),
+        ("snapshots", f"{len(run.times)}, the last at t = {run.times[-1]:g}" if run.fields else ""),
+        ("threads", f"{status.get('threads', '?')}. {timing_of(status)}"),
+        *(("warning", warning) for warning in status.get("warnings", [])),
+    ]
+    print(f"{labelled([line for line in lines if line[1]])}\n\n{results_of(run)}".rstrip())
+
+
+def compare(
+    a: Annotated[Path, typer.Argument(metavar="A", help="A run directory.")],
+    b: Annotated[Path, typer.Argument(metavar="B", help="The run to measure it against.")],
+    json: Json = False,
+) -> None:
+    """Show the relative 2-norm error of A against B, at the times both hold, whatever their degrees.
+
+    Example: nlsphere compare runs/coarse runs/fine
+    """
+    from nonlocal_sphere.storage.reader import Run, errors_between
+
+    run, reference = Run(a), Run(b)
+    is_steady = run.spec["kind"] != "evolve"  # Its f is data, not part of the solution.
+    fields = [field for field in run.fields[: 1 if is_steady else None] if field in reference.fields]
+    errors = errors_between(run, reference, fields) if fields else {}
+    if not errors:
+        raise InputError(
+            f"{a} and {b} have no snapshot of the same field at the same time. "
+            "Compare single runs of one problem."
+        )
+    columns = {"time": list(errors), "error": list(errors.values())}
+    by_field = {
+        f: list(errors_between(run, reference, [f]).values()) if len(fields) > 1 else columns["error"]
+        for f in fields
+    }
+    if json:
+        print(as_json({**columns, "fields": by_field}))
+    else:
+        print(
+            table(
+                columns
+                | {f"error in {field}": values for field, values in by_field.items() if len(fields) > 1}
+            )
+        )

@@ -1,0 +1,111 @@
+"""`run` and `resume`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nonlocal_sphere.cli.display import progress_display, tell
+from nonlocal_sphere.cli.options import Quiet, RunPath, Settings, SpecPath
+from nonlocal_sphere.errors import BlowUpError, InputError, NlsphereError, StoppedError
+
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="Threads in all. By default, the CPUs that may be used.")
+]
+Walltime = Annotated[
+    str | None, typer.Option(metavar="2h", help="Checkpoint and exit with 4 after this long.")
+]
+Jobs = Annotated[
+    int, typer.Option(metavar="N", help="Members of a sweep or convergence study to run at once.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the members on this Dask scheduler.")
+]
+
+
+def run(
+    spec: SpecPath,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run directory. By default runs/<name>.")
+    ] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Start, continue or do nothing, as the directory needs.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Delete the run that the directory holds.")
+    ] = False,
+    walltime: Walltime = None,
+    jobs: Jobs = 1,
+    index: Annotated[
+        int | None, typer.Option(metavar="K", help="Run member K alone, counting from 0.")
+    ] = None,
+    scheduler: Scheduler = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run a spec, and print the path of its run directory.
+
+    Example: nlsphere run quickstart.yaml --set time.end=4 --out runs/short
+    """
+    from nonlocal_sphere.spec.load import parse_overrides
+
+    sharing = {"threads": threads, "jobs": jobs, "index": index, "scheduler": scheduler}
+    _run(
+        spec,
+        out,
+        walltime,
+        quiet,
+        overrides=parse_overrides(settings or []),
+        resume=resume,
+        overwrite=overwrite,
+        **sharing,
+    )
+
+
+def resume(
+    directory: RunPath,
+    until: Annotated[str | None, typer.Option(metavar="T", help="A later end time.")] = None,
+    threads: Threads = None,
+    walltime: Walltime = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    quiet: Quiet = False,
+) -> None:
+    """Continue a stopped or killed run, or extend a finished one.
+
+    Example: nlsphere resume runs/quickstart --until 20
+    """
+    from nonlocal_sphere.storage.reader import Run
+
+    spec = Run(directory).spec
+    if until is not None and ("time" not in spec or {"time", "time.end"} & set(spec.get("sweep", ()))):
+        raise InputError(f"{directory}: this run has no single end time to extend. Remove --until.")
+    overrides = {} if until is None else {"time.end": until}
+    sharing = {"threads": threads, "jobs": jobs, "scheduler": scheduler}
+    _run(directory / "spec.yaml", directory, walltime, quiet, overrides=overrides, resume=True, **sharing)
+
+
+def _run(spec: Path, out: Path | None, walltime: str | None, quiet: bool, **options: Any) -> None:
+    from nonlocal_sphere.cli.summary import results_of, timing_of
+    from nonlocal_sphere.experiments import api
+    from nonlocal_sphere.experiments.stop import parse_duration
+    from nonlocal_sphere.storage.reader import Run
+
+    if quiet:
+        logging.getLogger("nonlocal_sphere").setLevel(logging.WARNING)
+    seconds = None if walltime is None else parse_duration(walltime)
+    try:
+        with progress_display(quiet) as progress:
+            result = api.run(spec, out, walltime=seconds, progress=progress, **options)
+    except NlsphereError as error:
+        if error.directory:
+            if not quiet and not isinstance(error, StoppedError | BlowUpError):
+                tell(results_of(Run(error.directory)))
+            print(error.directory)
+        raise
+    if not quiet:
+        status = result.status
+        tell("\n".join(filter(None, [f"{status['message']} {timing_of(status)}", results_of(result)])))
+    print(result.path)

@@ -1,0 +1,132 @@
+"""`init`, `check`, `schema` and `stability`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nonlocal_sphere.cli.display import as_json, labelled, table, tell
+from nonlocal_sphere.cli.options import Json, PlotFile, Settings, SpecPath
+from nonlocal_sphere.errors import about
+
+
+def init(
+    example: Annotated[str | None, typer.Argument(metavar="[EXAMPLE]", help="Its name, as listed.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write it to.")] = Path(),
+) -> None:
+    """List the shipped examples, or write one out with its data files.
+
+    Example: nlsphere init quickstart
+    """
+    from nonlocal_sphere.examples import examples, summary, write_example
+
+    if example is None:
+        print(labelled([(name, summary(path)) for name, path in examples().items()]))
+    else:
+        print(path := write_example(example, out))
+        tell(f"Run it with: nlsphere run {path}")
+
+
+def check(spec: SpecPath, settings: Settings = None) -> None:
+    """Validate a spec, and show the equations as split, the grid, and the memory and disk needed.
+
+    Example: nlsphere check quickstart.yaml --set degree=1023
+    """
+    from nonlocal_sphere.experiments.journal import Options
+    from nonlocal_sphere.experiments.launch import default_path, make_job
+    from nonlocal_sphere.experiments.resources import available_disk, available_memory, in_bytes
+    from nonlocal_sphere.spec.load import load_spec, parse_overrides
+    from nonlocal_sphere.threads import thread_count
+
+    loaded = load_spec(spec, parse_overrides(settings or []))
+    with about(spec):
+        job = make_job(loaded, Options(thread_count()))
+        needs, memory, disk = job.needs(), available_memory(), available_disk(default_path(loaded))
+        if memory is None or needs.memory <= memory:
+            job.prepare(None)
+        else:
+            job.warnings.append("The run does not fit in this machine's memory, so its data was not checked.")
+    lines = [
+        ("name", f"{loaded.name} ({loaded.kind})"),
+        *job.describe(),
+        ("threads", str(job.options.threads)),
+    ]
+    for label, needed, available in (("memory", needs.memory, memory), ("disk", needs.disk, disk)):
+        lines.append(
+            (
+                label,
+                f"about {in_bytes(needed)}" + (f", of {in_bytes(available)} available" if available else ""),
+            )
+        )
+    print(labelled(lines))
+    for warning in job.warnings:
+        tell(f"Warning: {warning}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of the spec, for editors.
+
+    Example: nlsphere schema > nlsphere.schema.json
+    """
+    import json
+
+    from nonlocal_sphere.spec.schema import Spec
+
+    print(
+        json.dumps(
+            {"$schema": "https://json-schema.org/draft/2020-12/schema", **Spec.model_json_schema()}, indent=2
+        )
+    )
+
+
+def stability(spec: SpecPath, settings: Settings = None, json: Json = False, plot: PlotFile = None) -> None:
+    """Show the growth rate of each degree about the uniform steady state nearest the initial mean.
+
+    Example: nlsphere stability brusselator-nonlocal.yaml --plot rates.png
+    """
+    from nonlocal_sphere.experiments.stability import stability_of
+    from nonlocal_sphere.spec.load import load_spec, parse_overrides
+
+    loaded = load_spec(spec, parse_overrides(settings or []))
+    with about(spec):
+        result, warnings = stability_of(loaded)
+    rates, unstable = result.growth_rate, result.unstable.tolist()
+    columns = {
+        "degree": list(range(len(rates))),
+        "growth_rate": rates.tolist(),
+        "frequency": result.frequency.tolist(),
+    }
+    fastest = int(rates.argmax())
+    if plot:
+        from nonlocal_sphere.plotting import plot_stability
+
+        plot_stability(result, str(loaded.name), plot)
+    if json:
+        print(
+            as_json(
+                {
+                    "steady_state": result.steady_state,
+                    **columns,
+                    "unstable": unstable,
+                    "fastest_degree": fastest,
+                }
+            )
+        )
+    else:
+        lines = [
+            (
+                "steady state",
+                ", ".join(f"{name} = {value:.12g}" for name, value in result.steady_state.items()),
+            ),
+            ("unstable degrees", _ranges(unstable) or "none"),
+            ("fastest degree", f"{fastest}, with the growth rate {rates[fastest]:.6g}"),
+        ]
+        print(f"{table(columns)}\n\n{labelled(lines)}")
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+
+
+def _ranges(degrees: list[int]) -> str:
+    present = set(degrees)
+    firsts, lasts = ([l for l in degrees if l + step not in present] for step in (-1, 1))
+    return ", ".join(str(a) if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))

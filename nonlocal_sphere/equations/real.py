@@ -1,0 +1,154 @@
+"""Trees in real arithmetic: lowering to it, evaluating with NumPy, and differentiating."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.equations import tree
+from nonlocal_sphere.equations.functions import DERIVED, PRIMITIVES
+from nonlocal_sphere.equations.parser import formula, parse
+from nonlocal_sphere.equations.tree import ONE, ZERO, Node, add, divide, multiply, negate, subtract
+from nonlocal_sphere.errors import InputError
+
+Parts = tuple[Node, Node]
+"""The real and imaginary parts. The second is ZERO for a real expression."""
+
+_LARGEST_UNROLLED_POWER = 64
+_POINTS_AT_ONCE = 1 << 16
+
+
+def lower(root: Node, known: Mapping[Node, Parts] | None = None) -> Parts:
+    """The parts of a tree, given those of its complex symbols and its operators.
+
+    They use only PRIMITIVES of real arguments, with small whole powers multiplied out.
+    """
+    leaves = known or {}
+
+    def visit(node: Node, *arguments: Parts) -> Parts:
+        if node in leaves:
+            return leaves[node]
+        if node.kind == tree.NUMBER:
+            return tree.number(node.head.real), tree.number(node.head.imag)
+        return _call(node.head, *arguments) if arguments else (node, ZERO)
+
+    return tree.fold(root, visit, leaves.__contains__)
+
+
+def _call(name: str, *arguments: Parts) -> Parts:
+    (a, b), (c, d) = arguments[0], arguments[-1]
+    if name == "neg":
+        return negate(a), negate(b)
+    if name in ("+", "-"):
+        return (add(a, c), add(b, d)) if name == "+" else (subtract(a, c), subtract(b, d))
+    if name == "*":
+        return subtract(multiply(a, c), multiply(b, d)), add(multiply(a, d), multiply(b, c))
+    if name == "/":
+        if d is not ZERO:
+            (a, b), c = _call("*", (a, b), (c, negate(d))), formula("a*a + b*b", c, d)
+        return divide(a, c), divide(b, c)
+    if name == "^" and d is ZERO and (exponent := _whole(c)) is not None:
+        return _whole_power((a, b), exponent)
+    if name not in DERIVED and b is ZERO and d is ZERO:
+        return tree.call(name, *(part for part, _ in arguments)), ZERO
+    if name == "^":
+        return _call("exp", _call("*", (c, d), (formula("log(hypot(a, b))", a, b), tree.call("atan2", b, a))))
+    parts = DERIVED.get(name) or PRIMITIVES[name].parts
+    if parts is None:
+        raise InputError(f"{name} takes real arguments only. Apply real, imag or abs first.")
+    return formula(parts[0], a, b), formula(parts[1], a, b)
+
+
+def _whole(node: Node) -> int | None:
+    sign, size = (-1, node.arguments[0]) if node.calls("neg") else (1, node)
+    if size.kind == tree.NUMBER and size.head.is_integer() and size.head <= _LARGEST_UNROLLED_POWER:
+        return sign * int(size.head)
+    return None
+
+
+def _whole_power(base: Parts, exponent: int) -> Parts:
+    if exponent < 0:
+        return _call("/", (ONE, ZERO), _whole_power(base, -exponent))
+    if exponent == 0:
+        return ONE, ZERO
+    if exponent % 2:
+        return _call("*", _whole_power(base, exponent - 1), base)
+    if base[0].calls("hypot") and base[1] is ZERO:  # abs(u)^2 needs no root, and is smooth at 0.
+        return _whole_power((formula("a*a + b*b", *base[0].arguments), ZERO), exponent // 2)
+    return _whole_power(_call("*", base, base), exponent // 2)
+
+
+def evaluate(root: Node, values: Mapping[str, Any]) -> Any:
+    """The real or complex value of a tree without operators, where its symbols have real values."""
+
+    def visit(node: Node, *arguments: Any) -> Any:
+        if node.kind == tree.CALL:
+            return PRIMITIVES[node.head].evaluate(*arguments)
+        return values[node.head] if node.kind == tree.SYMBOL else node.head
+
+    real, imaginary = lower(root)
+    with np.errstate(all="ignore"):
+        return (
+            tree.fold(real, visit)
+            if imaginary is ZERO
+            else tree.fold(real, visit) + 1j * tree.fold(imaginary, visit)
+        )
+
+
+def constant(root: Node, values: Mapping[str, float]) -> Any:
+    """The value of a tree of numbers and parameters, which must be finite."""
+    value = evaluate(root, values)
+    if not np.isfinite(value):
+        raise InputError(f"{tree.show(root)[:80]} is not a finite number. Check its values.")
+    return value
+
+
+def to_number(value: Any) -> float:
+    """A number, or the value of a constant expression."""
+    if isinstance(value, str):
+        value = constant(parse(value), {})
+    if isinstance(value, complex):
+        raise InputError("it is complex. Give a real number, and write 1j in the equation itself.")
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError("it is not a finite number. Give one, such as 0.1, 1e-3 or 1/6.")
+    return float(value)
+
+
+def coordinates(theta: Array, phi: Array) -> dict[str, Array]:
+    """The values of the names in COORDINATES."""
+    sine, z = np.sin(theta), np.where(theta == np.pi / 2, 0, np.cos(theta))
+    angles = {"theta": theta, "phi": phi, "lat": 90 - np.degrees(theta), "lon": np.degrees(phi)}
+    return {"x": sine * np.cos(phi), "y": sine * np.sin(phi), "z": z, **angles}
+
+
+def sample(root: Node, values: Mapping[str, float], theta: Array, phi: Array) -> Array:
+    """A tree's finite values at the points that theta and phi broadcast to. Only theta has the first axis."""
+    shape = np.broadcast_shapes(theta.shape, phi.shape)
+    result = np.empty(shape, float if lower(root)[1] is ZERO else complex)
+    rows = max(1, _POINTS_AT_ONCE // result[0].size)
+    for first in range(0, len(theta), rows):
+        place = coordinates(theta[first : first + rows], phi)
+        part = result[first : first + rows]
+        part[...] = evaluate(root, {**values, **place})
+        if (bad := ~np.isfinite(part)).any():
+            lat, lon = (np.broadcast_to(place[name], bad.shape)[bad][0] for name in ("lat", "lon"))
+            raise InputError(
+                f"{tree.show(root)[:80]} is not finite at latitude {lat:.4g}, longitude {lon:.4g}. "
+                "Give a formula that holds on the whole sphere."
+            )
+    return result
+
+
+def derivative(root: Node, name: str) -> Node:
+    """The derivative of a lowered tree in one symbol."""
+
+    def visit(node: Node, *slopes: Node) -> Node:
+        if not slopes:
+            return ONE if name in node.symbols else ZERO
+        partials = (formula(text, *node.arguments) for text in PRIMITIVES[node.head].slopes)
+        return tree.total(multiply(partial, slope) for partial, slope in zip(partials, slopes, strict=True))
+
+    return tree.fold(root, visit)

@@ -1,0 +1,64 @@
+"""Running specs from Python. The command line is a thin layer over this."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from nonlocal_sphere.errors import InputError, about
+from nonlocal_sphere.experiments.journal import Options, Progress
+from nonlocal_sphere.experiments.launch import default_path, launch, make_job
+from nonlocal_sphere.experiments.stop import Stop
+from nonlocal_sphere.spec.load import label_of, load_spec
+from nonlocal_sphere.storage.directory import RunDirectory
+from nonlocal_sphere.storage.reader import Run
+from nonlocal_sphere.threads import thread_count
+
+
+def run(
+    spec: str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    walltime: float | None = None,
+    jobs: int = 1,
+    index: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Run a spec, given as a YAML file or a mapping, and open the result.
+
+    The arguments are those of `nlsphere run`. `overrides` maps dotted keys to values, `walltime` is
+    in seconds, and `progress` is called with the fraction done and a short text. A run that does not
+    finish raises an `NlsphereError`, whose `directory` holds what was written.
+    """
+    if resume and overwrite:
+        raise InputError("--resume and --overwrite contradict each other. Give one.")
+    if jobs < 1:
+        raise InputError(f"--jobs is {jobs}. Give a count of 1 or more.")
+    if (jobs > 1) + (index is not None) + (scheduler is not None) > 1:
+        raise InputError("--jobs, --index and --scheduler are three ways to share out members. Give one.")
+    if scheduler:
+        from nonlocal_sphere.experiments.cluster import require_dask
+
+        require_dask()
+    stop = Stop(walltime)
+    options = Options(
+        thread_count(threads), resume, overwrite, jobs, scheduler, stop, progress or Options.progress
+    )
+    path, label = None if out is None else Path(out), label_of(spec)
+    with stop.on_signals():
+        loaded = load_spec(spec, overrides)
+        if index is None:
+            return Run(launch(loaded, label, path, options))
+        from nonlocal_sphere.experiments.studies import Study
+
+        with about(label):
+            study = make_job(loaded, options)
+            if not isinstance(study, Study):
+                raise InputError(
+                    "--index picks a member of a sweep or convergence study, and this is one run."
+                )
+        return Run(study.run_one(index, label, RunDirectory(path or default_path(loaded))))

@@ -1,0 +1,105 @@
+"""A run's account of itself: status.json, run.log, and messages to whoever is watching."""
+
+import contextlib
+import logging
+import platform
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import h5py
+import llvmlite
+import numpy as np
+
+from nonlocal_sphere.errors import NlsphereError, StoppedError
+from nonlocal_sphere.experiments.stop import Stop
+from nonlocal_sphere.native.target import CPU_NAME
+from nonlocal_sphere.storage.directory import RunDirectory
+from nonlocal_sphere.version import __version__
+
+log = logging.getLogger(__name__)
+
+Progress = Callable[[float, str], None]
+"""Takes the fraction done and a short text."""
+
+VERSIONS = {
+    "nlsphere": __version__,
+    "python": platform.python_version(),
+    **{module.__name__: module.__version__ for module in (np, h5py, llvmlite)},
+    "cpu": CPU_NAME,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run, as opposed to what. None of it changes a result."""
+
+    threads: int
+    resume: bool = False
+    overwrite: bool = False
+    jobs: int = 1
+    scheduler: str | None = None
+    stop: Stop = field(default_factory=Stop)
+    progress: Progress = lambda _fraction, _text: None
+    is_member: bool = False
+    """A member's messages go to its log alone."""
+
+
+class Journal:
+    """Timings add up over all the times that a run is resumed."""
+
+    def __init__(self, directory: RunDirectory, options: Options, setup_seconds: float) -> None:
+        self.directory, self.options = directory, options
+        earlier = directory.read_status()
+        self.status: dict[str, Any] = {
+            "state": "running",
+            "time": 0.0,
+            "step": 0,
+            "warnings": [],
+            "timings": {},
+        } | earlier
+        self.status |= {"state": "running", "message": "", "threads": options.threads, "versions": VERSIONS}
+        self._saved_at = time.monotonic()
+        self.add_timing("setup_seconds", setup_seconds)
+        self.add_timing("total_seconds", setup_seconds)
+
+    def add_timing(self, name: str, amount: float) -> None:
+        self.status["timings"][name] = round(self.status["timings"].get(name, 0) + amount, 6)
+
+    @contextlib.contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.add_timing(name, time.perf_counter() - start)
+
+    def say(self, message: str) -> None:
+        self.directory.append_log(message)
+        if not self.options.is_member:
+            log.info(message)
+
+    def warn(self, message: str, once: str | None = None) -> None:
+        """Warn, unless this run has already given this warning, or one that starts with `once`."""
+        if not any(earlier.startswith(once or message) for earlier in self.status["warnings"]):
+            self.status["warnings"].append(message)
+            self.directory.append_log(f"Warning: {message}")
+            if not self.options.is_member:
+                log.warning(message)
+
+    def save(self, unless_within: float = 0) -> None:
+        """Write the status, unless that was done within so many seconds."""
+        if (since := time.monotonic() - self._saved_at) >= unless_within:
+            self._saved_at += since
+            self.add_timing("total_seconds", since)
+            self.directory.write_status(self.status)
+
+    def close(self, state: str, message: str) -> None:
+        self.status |= {"state": state, "message": message}
+        self.directory.append_log(message)
+        self.save()
+
+    def close_after(self, error: BaseException) -> None:
+        """Record a failure if the disk allows it. The error that matters is the first."""
+        state = "stopped" if isinstance(error, StoppedError | KeyboardInterrupt) else "failed"
+        with contextlib.suppress(NlsphereError):
+            self.close(state, str(error) or type(error).__name__)

@@ -1,0 +1,60 @@
+"""The memory and disk that a run needs, against what is there."""
+
+import contextlib
+import re
+import resource
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+from nonlocal_sphere.errors import ResourceError
+
+
+class Needs(NamedTuple):
+    memory: int
+    disk: int
+
+
+def in_bytes(size: float) -> str:
+    power = min(max((len(str(int(size))) - 1) // 3, 1), 5)
+    return f"{size / 1000**power:.3g} {' kMGTP'[power]}B"
+
+
+def available_memory() -> int | None:
+    """The least of the free memory, the limits of our control groups, and `ulimit -v`."""
+    limits = [limit for limit in resource.getrlimit(resource.RLIMIT_AS)[:1] if limit > 0]
+    with contextlib.suppress(OSError):
+        if found := re.search(r"MemAvailable: *(\d+)", Path("/proc/meminfo").read_text()):
+            limits.append(1024 * int(found[1]))
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for folder in (Path(group), *Path(group).parents):
+                with contextlib.suppress(OSError, ValueError):
+                    limits.append(int(Path(f"/sys/fs/cgroup/{controllers}{folder}", name).read_text()))
+    return min(limits, default=None)
+
+
+def available_disk(path: Path) -> int | None:
+    """On the file system where the path is, or would be made."""
+    for folder in (path, *path.absolute().parents):
+        with contextlib.suppress(OSError):
+            usage = shutil.disk_usage(folder)
+            return usage.free if usage.total else None
+    return None
+
+
+def require_memory(needed: int) -> None:
+    if (available := available_memory()) is not None and needed > available:
+        raise ResourceError(
+            f"The run needs about {in_bytes(needed)} of memory, and {in_bytes(available)} is available. "
+            "Lower the degree, dealias or --jobs, or ask for more memory."
+        )
+
+
+def require_disk(needed: int, path: Path) -> None:
+    if (available := available_disk(path)) is not None and needed > available:
+        raise ResourceError(
+            f"{path}: the run needs about {in_bytes(needed)} of disk, and {in_bytes(available)} is free. "
+            "Save fewer times, give a smaller output.grid, or choose another --out."
+        )

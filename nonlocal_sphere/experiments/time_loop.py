@@ -1,0 +1,201 @@
+"""The loop of an evolution: stepping, saving, stopping and resuming.
+
+A checkpoint holds a state that lies on a step, and is written after the snapshots up to that state.
+Everything after it follows from it to the bit, so a resumed run skips the snapshots that it finds.
+"""
+
+import time
+from collections import deque
+from typing import NamedTuple
+
+from nonlocal_sphere.errors import BlowUpError, StoppedError
+from nonlocal_sphere.experiments.history import NOT_RESOLVED, History, resolution_warning
+from nonlocal_sphere.experiments.journal import Journal
+from nonlocal_sphere.stepping.clock import same_time
+from nonlocal_sphere.stepping.dynamics import State
+from nonlocal_sphere.stepping.integrator import Breakdown, Integrator
+from nonlocal_sphere.storage.checkpoint import (
+    Checkpoint,
+    restart_attributes,
+    write_checkpoint,
+    write_diagnostics,
+)
+from nonlocal_sphere.storage.files import DamagedError
+from nonlocal_sphere.storage.snapshots import SnapshotWriter, snapshot_time
+
+_REPORT_SECONDS = 0.2
+_STATUS_SECONDS = 5.0
+_ADVICE = (
+    "Try a smaller time.step or a time.tolerance, stabilization for a stiff reaction, or dealias: 2. "
+    "`nlsphere check` shows which terms are explicit. If nothing helps, the equation itself may blow up."
+)
+
+
+class Schedule(NamedTuple):
+    times: list[float]
+    """Of the snapshots. The last is the end."""
+    diagnostics_every: int
+    checkpoint_seconds: float
+    steady: float | None
+
+
+class TimeLoop:
+    def __init__(
+        self, integrator: Integrator, schedule: Schedule, snapshots: SnapshotWriter, journal: Journal
+    ) -> None:
+        self._integrator, self._schedule, self._snapshots, self._journal = (
+            integrator,
+            schedule,
+            snapshots,
+            journal,
+        )
+        self._dynamics, self._directory, self._end = (
+            integrator.dynamics,
+            journal.directory,
+            schedule.times[-1],
+        )
+        self._next_index, self._last_saved = self._saved_so_far()
+        self._stepping_seconds, self._steps = 0.0, 0
+
+    def _saved_so_far(self) -> tuple[int, float]:
+        """A crash of the machine may cut the last files short. They are then written again."""
+        for path in reversed(self._directory.snapshot_files()):
+            try:
+                return int(path.stem) + 1, snapshot_time(path)
+            except DamagedError:
+                self._journal.warn(f"{path} is damaged. It is replaced by the next snapshot.")
+        return 0, -1.0
+
+    def start_from(self, checkpoint: Checkpoint) -> None:
+        integrator = self._integrator
+        integrator.restore(checkpoint.memory)
+        self._is_steady = checkpoint.is_steady
+        rows = integrator.count // self._schedule.diagnostics_every + 1 if integrator.count else 0
+        self._history = History(
+            self._dynamics.monitor, {k: v[:rows] for k, v in checkpoint.diagnostics.items()}
+        )
+        if integrator.count:
+            self._journal.say(f"Resuming from t = {integrator.time:g}, step {integrator.count}.")
+        else:
+            self._history.record(0.0, integrator.state.reading)
+        self._pending = deque(
+            t
+            for t in self._schedule.times
+            if _before(self._last_saved, t) and not _before(t, integrator.time)
+        )
+
+    def run(self) -> str:
+        integrator = self._integrator
+        try:
+            final, final_time = self._step_to_the_end()
+        except Breakdown as breakdown:
+            self._finish(integrator.state, integrator.time)
+            raise BlowUpError(
+                f"The solution blew up after t = {integrator.time:g}: {breakdown}. "
+                "The last snapshot holds the last "
+                f"finite state. {_ADVICE}"
+            ) from None
+        self._finish(final, final_time)
+        steps = integrator.count + (final is not integrator.state)
+        self._journal.status["step"] = steps
+        return f"{'Steady' if self._is_steady else 'Finished'} at t = {final_time:g}, after {steps} steps."
+
+    def _step_to_the_end(self) -> tuple[State, float]:
+        integrator, pending, stop = self._integrator, self._pending, self._journal.options.stop
+        first_step, reported = integrator.count, 0.0
+        checkpointed = time.perf_counter()
+        while True:
+            while pending and not _before(integrator.time, pending[0]):
+                self._save(integrator.state, pending.popleft())
+            if self._is_steady or not _before(integrator.time, self._end):
+                return integrator.state, integrator.time if self._is_steady else self._end
+            if reason := stop.reason(integrator.count > first_step):
+                self._checkpoint()
+                raise StoppedError(
+                    f"Stopped by {reason} at t = {integrator.time:g}. Continue with: "
+                    f"nlsphere resume {self._directory.path}"
+                )
+            now = time.perf_counter()
+            if now - checkpointed >= self._schedule.checkpoint_seconds and integrator.count > first_step:
+                self._checkpoint()
+                checkpointed = now = time.perf_counter()
+            if now - reported >= _REPORT_SECONDS:
+                self._report()
+                reported = now = time.perf_counter()
+
+            next_time = integrator.next_time()
+            self._stepping_seconds += time.perf_counter() - now
+            while pending and _before(pending[0], next_time) and pending[0] < self._end:
+                self._save(integrator.side_step(pending[0]), pending.popleft())
+            if _before(self._end, next_time):
+                return integrator.side_step(self._end), self._end
+            self._advance()
+
+    def _advance(self) -> None:
+        integrator, start = self._integrator, time.perf_counter()
+        observe = (integrator.count + 1) % self._schedule.diagnostics_every == 0
+        integrator.advance(observe)
+        if observe:
+            self._history.record(integrator.time, integrator.state.reading)
+        if self._schedule.steady:
+            self._is_steady = integrator.rate_of_change() < self._schedule.steady
+        self._steps += 1
+        self._stepping_seconds += time.perf_counter() - start
+
+    def _finish(self, final: State, final_time: float) -> None:
+        """The last state has a row and a snapshot, whatever the schedule."""
+        integrator = self._integrator
+        if final is not integrator.state or integrator.count % self._schedule.diagnostics_every:
+            integrator.observe(final, final_time)
+            self._history.record(final_time, final.reading)
+        if _before(self._last_saved, final_time):
+            self._save(final, final_time)
+        self._checkpoint()
+        self._journal.status["time"] = final_time
+
+    def _save(self, state: State, at: float) -> None:
+        integrator = self._integrator
+        can_serve = (
+            state is integrator.state
+            and (integrator.depth == 1 or integrator.count == 0)
+            and not self._is_steady
+        )
+        attributes = restart_attributes(integrator.count, integrator.time, integrator.h) if can_serve else {}
+        with self._journal.timing("output_seconds"):
+            self._snapshots.write(
+                self._directory.snapshot(self._next_index), at, self._dynamics.unpack(state.u), **attributes
+            )
+        self._directory.append_log(f"Snapshot {self._next_index} at t = {at:.12g}")
+        self._next_index, self._last_saved = self._next_index + 1, at
+
+    def _checkpoint(self) -> None:
+        self._report()
+        with self._journal.timing("output_seconds"):
+            columns = self._history.columns()
+            write_diagnostics(self._directory, columns, self._integrator.count)
+            write_checkpoint(self._directory, Checkpoint(self._integrator.memory(), columns, self._is_steady))
+        self._journal.save()
+
+    def _report(self) -> None:
+        integrator, journal, dynamics = self._integrator, self._journal, self._dynamics
+        if warning := resolution_warning(
+            self._history.take_new(), list(dynamics.system.parts), dynamics.system.degree
+        ):
+            journal.warn(warning, once=NOT_RESOLVED)
+        for name, amount in (
+            ("stepping_seconds", self._stepping_seconds),
+            ("steps", self._steps),
+            ("transforms", dynamics.transforms),
+        ):
+            journal.add_timing(name, amount)
+        self._stepping_seconds, self._steps, dynamics.transforms = 0.0, 0, 0
+        journal.status |= {"time": integrator.time, "step": integrator.count}
+        journal.save(unless_within=_STATUS_SECONDS)
+        journal.options.progress(
+            integrator.time / self._end if self._end else 1, f"t = {integrator.time:.5g}"
+        )
+
+
+def _before(a: float, b: float) -> bool:
+    """Earlier by more than rounding."""
+    return a < b and not same_time(a, b)

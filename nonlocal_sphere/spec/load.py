@@ -1,0 +1,239 @@
+"""Reading a spec, with all of its errors at once."""
+
+import copy
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from nonlocal_sphere.errors import InputError, about
+from nonlocal_sphere.spec.defaults import (
+    convergence_settings,
+    filled,
+    sweep_settings,
+    to_data,
+    value_at,
+    with_value,
+)
+from nonlocal_sphere.spec.rules import problems_of
+from nonlocal_sphere.spec.schema import MAX_MEMBERS, Spec, hint_for_key
+from nonlocal_sphere.spec.yaml_reader import MAX_BYTES, Document, Location, Problem, read_yaml
+from nonlocal_sphere.text import decode
+
+_MOST_PROBLEMS = 30
+_EXPECTED = {
+    "dict_type": "a mapping of keys to values",
+    "model_type": "a mapping of keys to values",
+    "list_type": "a list, as in [1, 2]",
+    "tuple_type": "a list, as in [1, 2]",
+    "string_type": "text",
+    "bool_type": "true or false",
+    "bool_parsing": "true or false",
+}
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+def load_spec(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Spec:
+    """The spec in a YAML file or a mapping, with dotted keys overridden."""
+    with about(label_of(source)):
+        if isinstance(source, Mapping):
+            document, path = Document(dict(source), {}, []), Path("run")
+        else:
+            document, path = read_yaml(_read(Path(source))), Path(source)
+        if not isinstance(data := document.data, dict):
+            raise InputError(
+                "this is not a spec, which has keys such as degree. Write one with: nlsphere init quickstart"
+            )
+        lines: dict[Location, int | None] = dict(document.lines)
+        for key, value in (overrides or {}).items():
+            with about(f"--set {key}"):
+                data = with_value(data, key, value)
+            location = tuple(key.split("."))
+            lines = {k: line for k, line in lines.items() if k[: len(location)] != location} | {
+                location: None
+            }
+        spec, problems = _validate({**data, "name": data.get("name") or path.stem}, path.parent)
+        if spec is None or document.problems:
+            raise InputError(_describe([*document.problems, *problems], lines))
+        return spec
+
+
+def label_of(source: str | Path | Mapping[str, Any]) -> str:
+    """What messages call a spec."""
+    return "spec" if isinstance(source, Mapping) else str(source)
+
+
+def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
+    """The values of KEY=VALUE settings."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        with about(f"--set {setting[:80]}"):
+            if not equals:
+                raise InputError("write KEY=VALUE, as in --set time.end=4")
+            document = read_yaml(text)
+            if document.problems:
+                raise InputError(document.problems[0].message)
+        overrides.pop(key.strip(), None)  # The last one given is applied last.
+        overrides[key.strip()] = document.data
+    return overrides
+
+
+def members_of(spec: Spec) -> Iterator[tuple[dict[str, Any], Spec]]:
+    """Each run of a sweep or a convergence study, with the settings that make it."""
+    data = to_data(spec)
+    del data["sweep" if spec.sweep else "convergence"]
+    for settings in sweep_settings(spec.sweep) if spec.sweep else convergence_settings(spec):
+        member, problems = _validate(_with_settings(data, settings), Path())
+        if member is None:
+            with about(f"with {describe_settings(settings)}"):
+                raise InputError(_describe(problems, {}))
+        yield settings, member
+
+
+def describe_settings(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {str(value).removesuffix('.0')[:60]}" for key, value in settings.items())
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}. Give the path of a YAML spec.") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError("it is larger than 1 MiB, the limit for a spec. Put data in a file of its own.")
+    return decode(raw)
+
+
+def _with_settings(data: Any, settings: Mapping[str, Any]) -> Any:
+    for key, value in settings.items():
+        data = with_value(data, key, value)
+    return data
+
+
+def _validate(data: dict[str, Any], folder: Path) -> tuple[Spec | None, list[Problem]]:
+    data = {key: value for key, value in data.items() if value is not None}
+    if data.get("sweep"):
+        return _validate_sweep(data, folder)
+    spec, problems, broken = _read_sections(data, folder)
+    if spec.model and spec.equations:
+        return None, [*problems, Problem(("equations",), "the spec has a model too. Keep one of the two.")]
+    spec = filled(spec)
+    if "model" in broken:
+        broken.add("equations")
+    if "kind" not in broken:
+        problems += [p for p in problems_of(spec) if not _follows_from(p, broken)]
+    return None if problems else spec, problems
+
+
+def _follows_from(problem: Problem, broken: set[Any]) -> bool:
+    """Whether a problem may be no more than the absence of sections that were already reported."""
+    needs = {
+        "parameters": {"equations", "energy", "operator", "operators", "initial", "rhs"},
+        "equations": {"operators", "parameters"},
+        "energy": {"operators", "parameters"},
+        "initial": {"parameters"},
+        "degree": {"convergence"},
+        "time": {"convergence"},
+        "convergence": {"degree", "time"},
+        "spectrum": {"operator"},
+    }
+    section = str(problem.location[0])
+    return bool(broken & {section, *needs.get(section, ())})
+
+
+def _read_sections(data: dict[str, Any], folder: Path) -> tuple[Spec, list[Problem], set[Any]]:
+    """The spec without what is wrong in it, so that the rest can still be checked."""
+    data, problems, broken = copy.deepcopy(data), list[Problem](), set[Any]()
+    while True:
+        try:
+            return Spec.model_validate(data, context={"folder": folder}), problems, broken
+        except ValidationError as failure:
+            errors = failure.errors(include_url=False)
+        for error in errors:
+            location = error["loc"]
+            if (problem := _problem(error)) not in problems:
+                problems.append(problem)
+            if location[0] == "parameters" and len(location) == 2:
+                data.get("parameters", {})[location[1]] = 1
+            elif error["type"] != "extra_forbidden" or len(location) > 1:
+                broken.add(location[0])
+                data.pop(location[0], None)  # type: ignore[arg-type]
+            else:
+                del data[str(location[0])]
+
+
+def _validate_sweep(data: dict[str, Any], folder: Path) -> tuple[Spec | None, list[Problem]]:
+    """Try each value within the first combination. The spec keeps the defaults that members fill in."""
+    section, problems, _ = _read_sections({"sweep": data["sweep"]}, folder)
+    sweep, base = section.sweep, {key: value for key, value in data.items() if key != "sweep"}
+    if (size := math.prod(map(len, sweep.values()))) > MAX_MEMBERS:
+        return None, [
+            Problem(("sweep",), f"it has {size} members, and the limit is {MAX_MEMBERS}. Split it.")
+        ]
+    first = {key: values[0] for key, values in sweep.items()}
+    clean: dict[str, list[Any]] = {key: [] for key in sweep}
+    for key, values in sweep.items():
+        for value in values:
+            try:
+                if key.split(".")[0] == "sweep":
+                    raise InputError("a sweep cannot vary itself.")
+                member = _with_settings(base, first | {key: value})
+            except InputError as error:
+                return None, [Problem(("sweep", key), str(error))]
+            found = _validate(member, folder)[1]
+            if not found:
+                clean[key].append(value_at(to_data(_read_sections(member, folder)[0]), key))
+            problems += [p for p in (_blame_sweep(p, sweep) for p in found) if p not in problems]
+            if len(problems) > _MOST_PROBLEMS:
+                return None, problems
+    if problems:
+        return None, problems
+    return _read_sections(_with_settings(base, first), folder)[0].model_copy(update={"sweep": clean}), []
+
+
+def _blame_sweep(problem: Problem, keys: Iterable[str]) -> Problem:
+    dotted = ".".join(map(str, problem.location))
+    key = next((key for key in keys if f"{key}.".startswith(f"{dotted}.")), None)
+    return Problem(("sweep", key), problem.message) if key else problem
+
+
+def _problem(error: Any) -> Problem:
+    kind, context = error["type"], error.get("ctx", {})
+    location = tuple(part for part in error["loc"] if part != "[key]" and "[" not in str(part)[8:])
+    bound = next((name for name in _BOUNDS if name in context), None)
+    if kind == "extra_forbidden":
+        message = f"unknown key.{hint_for_key(location)}"
+    elif kind == "missing":
+        message = "missing. Add it."
+    elif kind == "value_error":
+        message = str(context["error"])
+    elif bound:
+        message = (
+            f"it is {str(error['input'])[:40]}. Give a number that is {_BOUNDS[bound]} {context[bound]}."
+        )
+    elif kind in _EXPECTED:
+        message = f"it must be {_EXPECTED[kind]}."
+    else:
+        message = (
+            error["msg"].replace(" after validation", "").replace("Tuple", "List").replace("Value", "List")
+            + "."
+        )
+    return Problem(location, message)
+
+
+def _describe(problems: list[Problem], lines: Mapping[Location, int | None]) -> str:
+    def line_of(problem: Problem) -> int | None:
+        prefixes = (problem.location[:size] for size in range(len(problem.location), 0, -1))
+        return problem.line or next((lines[prefix] for prefix in prefixes if prefix in lines), None)
+
+    described = []
+    for problem in sorted(problems, key=lambda problem: line_of(problem) or math.inf)[:_MOST_PROBLEMS]:
+        line, key = line_of(problem), ".".join(str(part)[:64] for part in problem.location)
+        described.append(": ".join(filter(None, [line and f"line {line}", key, problem.message])))  # type: ignore[list-item]
+    return "\n".join(
+        described + [f"and {len(problems) - len(described)} more."] * (len(problems) > len(described))
+    )

@@ -1,0 +1,272 @@
+"""The keys of a spec. `rules.py` checks how they fit together."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from nonlocal_sphere.errors import InputError, did_you_mean
+from nonlocal_sphere.models import MODELS
+from nonlocal_sphere.spec.values import (
+    ONE_OR_MORE,
+    Count,
+    Degree,
+    Expression,
+    File,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Seed,
+    Whole,
+    one_of,
+)
+from nonlocal_sphere.spectrum import METHODS
+from nonlocal_sphere.spectrum.checks import check_alpha, check_delta
+from nonlocal_sphere.spectrum.kernels import DISTANCES, FORMS
+from nonlocal_sphere.spectrum.operators import Operator
+from nonlocal_sphere.stepping.schemes import SCHEMES
+from nonlocal_sphere.transform.choices import TRANSFORMS
+
+KINDS = ("evolve", "poisson", "helmholtz", "spectrum")
+MAX_SNAPSHOTS = 100_000
+MAX_MEMBERS = 10_000
+MAX_STEPS = 10**10
+
+Method = Annotated[str, one_of(METHODS)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+
+
+class OperatorSpec(Section):
+    """{alpha, delta}, {kernel, delta}, {fractional} or {symbol}."""
+
+    alpha: Number | None = None
+    """The kernel goes as r^(2 alpha - 2), with -1 < alpha < 1."""
+    delta: Number | None = None
+    """The horizon, up to 2 (pi if geodesic). With 0 the operator is local."""
+    kernel: Expression | None = None
+    """An expression in the distance r."""
+    fractional: Number | None = None
+    """The power s in -(l(l+1))^s."""
+    symbol: Expression | None = None
+    """The eigenvalue as an expression in the degree l."""
+    distance: Annotated[str, one_of(DISTANCES)] = "euclidean"
+    form: Annotated[str, one_of(FORMS)] = "diffusion"
+    normalize: bool = True
+    """Scale the kernel so that eigenvalue 1 is -2, or for a convolution so that eigenvalue 0 is 1."""
+    method: Method = "recurrence"
+    """How the eigenvalues of the paper's kernel are computed."""
+
+    def build(self) -> Operator:
+        return Operator(**dict(self))
+
+    @model_validator(mode="after")
+    def _is_an_operator(self) -> Self:
+        self.build()
+        return self
+
+
+class RandomSpec(Section):
+    """A normal draw for each coefficient."""
+
+    degree: Degree | None = None
+    """The highest degree drawn. By default the run's."""
+    scale: Number = 1.0
+    seed: Seed = 0
+
+
+class DataSpec(Section):
+    """A function on the sphere: the sum of the entries given."""
+
+    expression: Expression | None = None
+    random: RandomSpec | None = None
+    harmonics: list[tuple[Degree, Whole, Expression]] | None = None
+    """A list of [l, m, value]. Negative orders are sines."""
+    coefficients: File | None = None
+    """A .npy file with the array U."""
+    snapshot: File | None = None
+    """A snapshot file, or a run directory for its last one."""
+    grid: File | None = None
+    """Values on a latitude-longitude grid, in netCDF, HDF5 or CSV."""
+    variable: str | None = None
+    """Which variable of the grid or field of the snapshot."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if all(value is None for key, value in self if key != "variable"):
+            raise InputError(
+                "it is empty. Give expression, random, harmonics, coefficients, snapshot or grid."
+            )
+        if self.variable is not None and not (self.grid or self.snapshot):
+            raise InputError("variable goes with grid or snapshot. Remove it.")
+        for l, m, _ in self.harmonics or ():
+            if abs(m) > l:
+                raise InputError(
+                    f"there is no harmonic of degree {l} and order {m}. Give [l, m, value] with |m| <= l."
+                )
+        return self
+
+
+def _as_data(value: Any) -> Any:
+    return {"expression": value} if isinstance(value, str | int | float) else value
+
+
+Data = Annotated[DataSpec, BeforeValidator(_as_data, DataSpec | Expression)]
+
+
+class TimeSpec(Section):
+    end: NonNegative
+    step: Positive | None = None
+    """The step, or with a tolerance the first one to try."""
+    scheme: Annotated[str, one_of(SCHEMES)] = "etdrk4"
+    tolerance: Annotated[Number, Field(ge=1e-14, lt=1)] | None = None
+    """The relative error allowed in a step. Makes the steps adaptive."""
+    steady: Positive | None = None
+    """End the run once the relative rate of change is below this."""
+
+
+class OutputSpec(Section):
+    times: Annotated[list[NonNegative], Field(max_length=MAX_SNAPSHOTS), ONE_OR_MORE] | None = None
+    """When to save snapshots, besides 0 and the end."""
+    every: Positive | None = None
+    """The time between snapshots."""
+    cesaro: NonNegative | None = None
+    """Also save Cesaro means of this order."""
+    grid: tuple[Annotated[Count, Field(le=2**16)], Annotated[Count, Field(le=2**17)]] | None = None
+    """[nlat, nlon] of the snapshots. By default [n+1, 2n+1]."""
+    diagnostics_every: Count = 1
+    """Steps between rows of the diagnostics."""
+    checkpoint_seconds: NonNegative = 60.0
+
+
+class SymmetrySpec(Section):
+    longitude: Annotated[Count, Field(le=2**14)] = 1
+    """The order of rotational symmetry about the axis."""
+    equator: bool = False
+    """Whether the fields are even about the equator."""
+
+
+class FieldNoiseSpec(Section):
+    amplitude: NonNegative
+    degree: Degree | None = None
+    """The highest degree forced. By default the run's."""
+
+
+class NoiseSpec(Section):
+    """Additive noise, white in time, for each field named."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, FieldNoiseSpec]
+    seed: Seed = 0
+
+    @property
+    def by_field(self) -> dict[str, FieldNoiseSpec]:
+        return self.__pydantic_extra__
+
+
+class ReferenceSpec(Section):
+    degree: Degree | None = None
+    step: Positive | None = None
+
+
+class ConvergenceSpec(Section):
+    vary: Annotated[str, one_of(("step", "degree"))]
+    values: Annotated[list[NonNegative], Field(min_length=1, max_length=1000), ONE_OR_MORE]
+    reference: ReferenceSpec = ReferenceSpec.model_construct()
+    """The finer run that errors are measured against."""
+
+
+def _passing(check: Any) -> AfterValidator:
+    return AfterValidator(lambda value: check(value) or value)
+
+
+class SpectrumSpec(Section):
+    """A table of the eigenvalues of the paper's kernel."""
+
+    alpha: Annotated[list[Annotated[Number, _passing(check_alpha)]], Field(min_length=1), ONE_OR_MORE]
+    delta: Annotated[list[Annotated[Number, _passing(check_delta)]], Field(min_length=1), ONE_OR_MORE]
+    methods: Annotated[list[Method], Field(min_length=1), ONE_OR_MORE] = Field(default=["recurrence"])
+    errors: bool = False
+    """Measure each method's error against extended precision."""
+    timing: Annotated[list[Annotated[Count, Field(le=2**20)]], ONE_OR_MORE] | bool = False
+    """Time one eigenvalue of each method: at these degrees, or if true at powers of two."""
+
+
+class Spec(Section):
+    """An nlsphere experiment."""
+
+    name: str | None = None
+    """Names the default run directory. By default the file's stem."""
+    kind: Annotated[str, one_of(KINDS)] = "evolve"
+    degree: Annotated[Whole, Field(ge=0, le=10**6)] | None = None
+    """The highest degree n of the expansion."""
+    operator: OperatorSpec | None = None
+    """The operator L."""
+    operators: dict[Name, OperatorSpec] = {}
+    """More operators, by name."""
+    model: Annotated[str, one_of(MODELS)] | None = None
+    """Built-in equations."""
+    equations: dict[Name, Expression] = {}
+    """Each field's time derivative."""
+    parameters: dict[Name, Number] = {}
+    complex: Annotated[list[Name], ONE_OR_MORE] = []
+    """The fields that are complex."""
+    energy: Expression | None = None
+    """A density, whose integral over the sphere is recorded."""
+    stabilization: dict[Name, Number] = {}
+    """For each field u, moves -s u into the exponential and adds s u to the explicit part."""
+    initial: dict[Name, Data] = {}
+    noise: NoiseSpec | None = None
+    time: TimeSpec | None = None
+    rhs: Data | None = None
+    """The right-hand side f of a Poisson or Helmholtz problem."""
+    c: Number | None = None
+    """The c in L u + c^2 u = f."""
+    spectrum: SpectrumSpec | None = None
+    output: OutputSpec = OutputSpec.model_construct()
+    dealias: Annotated[Number, Field(ge=1, le=8)] = 1.0
+    """Oversampling of the solver's grid. 2 is exact for cubic terms."""
+    transform: Annotated[str, one_of(TRANSFORMS)] = "gauss"
+    symmetry: SymmetrySpec = SymmetrySpec.model_construct()
+    convergence: ConvergenceSpec | None = None
+    """Makes the run a table of errors."""
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1), ONE_OR_MORE]] = {}
+    """Dotted keys with lists of values. There is a run for each combination."""
+
+    @property
+    def all_operators(self) -> dict[str, OperatorSpec]:
+        return ({"L": self.operator} if self.operator else {}) | self.operators
+
+
+_SECTIONS: dict[str, type[Section]] = {
+    "operator": OperatorSpec,
+    "operators.*": OperatorSpec,
+    "initial.*": DataSpec,
+    "initial.*.random": RandomSpec,
+    "rhs": DataSpec,
+    "rhs.random": RandomSpec,
+    "noise.*": FieldNoiseSpec,
+    "time": TimeSpec,
+    "output": OutputSpec,
+    "spectrum": SpectrumSpec,
+    "symmetry": SymmetrySpec,
+    "convergence": ConvergenceSpec,
+    "convergence.reference": ReferenceSpec,
+}
+
+
+def hint_for_key(location: tuple[Any, ...]) -> str:
+    """What to say of an unknown key."""
+    *parents, key = map(str, location)
+    if len(parents) > 1 and parents[0] in ("operators", "initial", "noise"):
+        parents[1] = "*"
+    known = _SECTIONS.get(".".join(parents), Spec).model_fields
+    homes = [
+        f"{path}.{key}"
+        for path, section in _SECTIONS.items()
+        if key in section.model_fields and "." not in path
+    ]
+    moved = f" Did you mean '{homes[0]}'?" if homes and not parents else ""
+    return moved or did_you_mean(key, known) or f" The keys here are {', '.join(known)}."

@@ -1,0 +1,69 @@
+"""The kinds of value in a spec, and how each is read from what people type."""
+
+import re
+from collections.abc import Collection
+from numbers import Real
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, WithJsonSchema
+
+from nonlocal_sphere.equations.parser import NAME
+from nonlocal_sphere.equations.real import to_number
+from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.text import spelled
+from nonlocal_sphere.transform.coefficients import MAX_DEGREE
+
+_NUMBER_SCHEMA = WithJsonSchema({"type": ["number", "string"]})
+
+
+def _to_whole(value: Any) -> int:
+    if type(value) is int or (isinstance(value, str) and re.fullmatch(r"[0-9]{1,40}", value)):
+        return int(value)  # Exactly, since a seed may be longer than a double.
+    if not (number := to_number(value)).is_integer():
+        raise InputError(f"it is {number:g}. Give a whole number.")
+    return int(number)
+
+
+def _to_text(value: Any) -> str:
+    return value.strip() if isinstance(value, str) else repr(to_number(value))
+
+
+def _name(value: str) -> str:
+    if not re.fullmatch(NAME, value) or not value.isidentifier() or len(value) > 64:
+        raise InputError("this is not a name. Use up to 64 letters, digits and _, and start with a letter.")
+    return value
+
+
+def _file(value: Any, info: ValidationInfo) -> str:
+    if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
+        raise InputError("give the path of a file, relative to the spec.")
+    try:
+        return str(((info.context or {}).get("folder", Path()) / Path(value).expanduser()).resolve())
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"this path cannot be followed: {error}") from None
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | Real) else value
+
+
+def one_of(options: Collection[str]) -> Any:
+    """Metadata for a string that names one of these options."""
+    return BeforeValidator(
+        lambda value: spelled(value, options), Annotated[str, Field(json_schema_extra={"enum": [*options]})]
+    )
+
+
+Number = Annotated[float, BeforeValidator(to_number), _NUMBER_SCHEMA]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Whole = Annotated[int, BeforeValidator(_to_whole), WithJsonSchema({"type": ["integer", "string"]})]
+Count = Annotated[Whole, Field(ge=1, le=2**62)]
+Seed = Annotated[Whole, Field(ge=0)]
+Degree = Annotated[Whole, Field(ge=0, le=MAX_DEGREE)]
+Expression = Annotated[str, BeforeValidator(_to_text), _NUMBER_SCHEMA]
+Name = Annotated[str, AfterValidator(_name)]
+File = Annotated[str, BeforeValidator(_file)]
+ONE_OR_MORE = BeforeValidator(_listed)
+"""Metadata for a list that may be written as its only item."""

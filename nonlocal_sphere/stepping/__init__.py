@@ -1,0 +1,1 @@
+"""Time stepping for du/dt = Λu + N(u, t), with Λ diagonal."""

@@ -1,0 +1,1 @@
+"""The run directory: writing it safely, and reading it back."""

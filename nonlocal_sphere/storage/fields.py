@@ -1,0 +1,43 @@
+"""Fields' coefficients in an HDF5 group. A complex field is `<field>_real` and `<field>_imag`."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.storage.files import Variable, add_coordinates, add_variable
+
+
+def real_parts(fields: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
+    for name, values in fields.items():
+        if np.iscomplexobj(values):
+            yield from ((f"{name}_real", values.real), (f"{name}_imag", values.imag))
+        else:
+            yield name, values
+
+
+def write_fields(parent: h5py.Group, name: str, fields: Mapping[str, Array], **options: Any) -> None:
+    group = parent.create_group(name)
+    group.attrs["fields"] = json.dumps(list(fields))
+    rows, columns = next(iter(fields.values())).shape
+    add_coordinates(group, {"row": np.arange(rows), "column": np.arange(columns)})
+    for part, coefficients in real_parts(fields):
+        add_variable(group, part, Variable(("row", "column"), coefficients), **options)
+
+
+def field_names(group: h5py.Group) -> list[str]:
+    return json.loads(group.attrs["fields"])
+
+
+def read_field(group: h5py.Group, name: str) -> Array:
+    """A real or complex field, or one part of a complex one."""
+    if name in group:
+        return group[name][()]
+    return np.stack([group[f"{name}_real"][()], group[f"{name}_imag"][()]], axis=-1).view(complex)[..., 0]
+
+
+def read_fields(group: h5py.Group) -> dict[str, Array]:
+    return {name: read_field(group, name) for name in field_names(group)}

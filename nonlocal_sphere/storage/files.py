@@ -1,0 +1,141 @@
+"""Whole files only: each is written under a temporary name, synced and renamed."""
+
+import contextlib
+import io
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.errors import InputError, ResourceError
+
+FORMAT_VERSION = 1
+TEMPORARY = ".*.nlsphere-tmp"
+LATITUDE = {"units": "degrees_north", "standard_name": "latitude", "axis": "Y"}
+LONGITUDE = {"units": "degrees_east", "standard_name": "longitude", "axis": "X"}
+_COORDINATE_ATTRIBUTES = {"lat": LATITUDE, "lon": LONGITUDE}
+
+
+class DamagedError(InputError):
+    """A file that is missing, cut short or not ours."""
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    values: Any
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path to write to, which then takes the place of `path`."""
+    temporary = path.with_name(TEMPORARY.replace("*", os.urandom(8).hex()))
+    try:
+        yield temporary
+        _sync(temporary)
+        temporary.replace(path)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+    with contextlib.suppress(OSError):  # Not every file system can sync a folder.
+        _sync(path.parent)
+
+
+def cannot_write(path: Path, error: OSError) -> ResourceError:
+    cause = os.strerror(error.errno) if error.errno else error
+    return ResourceError(
+        f"{path}: cannot write it: {cause}. Free some space or mend the permissions, and try again."
+    )
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+@contextlib.contextmanager
+def writing_hdf5(path: Path, **attributes: Any) -> Iterator[h5py.File]:
+    """The file is built in memory, since the HDF5 library does not recover from a full disk."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", track_order=True) as file:
+        file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
+        yield file
+    with replacing(path) as temporary:
+        temporary.write_bytes(image.getbuffer())
+
+
+def add_coordinates(group: h5py.Group, coordinates: Mapping[str, Any]) -> None:
+    """Dimension scales, which xarray and netCDF show as named coordinates."""
+    for name, values in coordinates.items():
+        scale = group.create_dataset(name, data=_storable(values))
+        scale.make_scale(name)
+        scale.attrs.update(_COORDINATE_ATTRIBUTES.get(name, {}))
+
+
+def add_variable(group: h5py.Group, name: str, variable: Variable, **options: Any) -> h5py.Dataset:
+    dataset = group.create_dataset(name, data=_storable(variable.values), **options)
+    for axis, dimension in enumerate(variable.dimensions):
+        dataset.dims[axis].attach_scale(group[dimension])
+    return dataset
+
+
+def _storable(values: Any) -> Array:
+    array = np.asarray(values)
+    return array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
+
+
+def write_table(
+    path: Path, coordinates: Mapping[str, Any], variables: Mapping[str, Variable], **attributes: Any
+) -> None:
+    with writing_hdf5(path, **attributes) as file:
+        add_coordinates(file, coordinates)
+        for name, variable in variables.items():
+            add_variable(file, name, variable)
+
+
+@contextlib.contextmanager
+def reading_hdf5(path: Path) -> Iterator[h5py.File]:
+    """Opens without a lock: our files never change, and some file systems have no locks."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            check_version(path, int(file.attrs["format_version"]))
+            yield file
+    except FileNotFoundError:
+        raise DamagedError(f"{path}: there is no such file.") from None
+    except (OSError, KeyError, RuntimeError):
+        raise DamagedError(
+            f"{path}: it is damaged, or not a file of this kind that nlsphere wrote."
+        ) from None
+
+
+def check_version(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: it has format_version {version}, from a later nlsphere. Upgrade to read it."
+        )
+
+
+def datasets(group: h5py.Group) -> dict[str, Array]:
+    return {
+        name: np.array(item.asstr()[()], str) if h5py.check_string_dtype(item.dtype) else item[()]
+        for name, item in group.items()
+        if isinstance(item, h5py.Dataset)
+    }
+
+
+def read_table(path: Path) -> dict[str, Array]:
+    with reading_hdf5(path) as file:
+        return datasets(file)

@@ -1,0 +1,203 @@
+"""Reading a run directory. It may be live: reading changes nothing and blocks nobody."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.errors import InputError, did_you_mean, missing_extra
+from nonlocal_sphere.storage.directory import RunDirectory
+from nonlocal_sphere.storage.fields import field_names, read_field
+from nonlocal_sphere.storage.files import LATITUDE, LONGITUDE, read_table, reading_hdf5
+from nonlocal_sphere.storage.lock import is_locked
+from nonlocal_sphere.storage.snapshots import snapshot_time
+from nonlocal_sphere.transform.coefficients import cesaro_mean, degree_of, relative_error
+from nonlocal_sphere.transform.evaluate import RingSampler, evaluate
+
+Coordinates = Sequence[float] | Array
+
+
+def open_run(path: str | Path) -> "Run":
+    """Open a run directory for reading."""
+    return Run(path)
+
+
+class Run:
+    """A run directory, with the snapshots that it held when it was opened.
+
+    `field` defaults to the first field and `time` to the last snapshot. A complex field `u` comes
+    as a complex array, and its parts can be asked for as `u_real` and `u_imag`.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self._directory = RunDirectory(self.path)
+        if not self._directory.holds_a_run():
+            raise InputError(
+                f"{path}: it is not a run directory. Give the folder that `nlsphere run` printed."
+            )
+        self._snapshots = self._directory.snapshot_files()
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    @cached_property
+    def spec(self) -> dict[str, Any]:
+        """The contents of spec.yaml."""
+        try:
+            return dict(yaml.safe_load(self._directory.spec.read_bytes()))
+        except (yaml.YAMLError, TypeError, ValueError):
+            raise InputError(f"{self._directory.spec}: it is damaged. Restore it from a copy.") from None
+
+    @property
+    def status(self) -> dict[str, Any]:
+        """The contents of status.json now, with the state "killed" if it says "running" and none is."""
+        was_live = is_locked(self.path)
+        status = {"state": "running"} | self._directory.read_status()
+        if status["state"] == "running" and not was_live and not is_locked(self.path):
+            status |= {
+                "state": "killed",
+                "message": f"Its process is gone. Continue with: nlsphere resume {self.path}",
+            }
+        return status
+
+    @cached_property
+    def times(self) -> Array:
+        """Of the snapshots."""
+        return np.array([snapshot_time(path) for path in self._snapshots])
+
+    @cached_property
+    def fields(self) -> list[str]:
+        if not self._snapshots:
+            return []
+        with reading_hdf5(self._snapshots[-1]) as file:
+            return field_names(file["coefficients"])
+
+    @cached_property
+    def lat(self) -> Array:
+        """The snapshots' latitudes in degrees, north first."""
+        with reading_hdf5(self._snapshot(None)) as file:
+            return file["lat"][()]
+
+    @cached_property
+    def lon(self) -> Array:
+        """The snapshots' longitudes in degrees, from 0."""
+        with reading_hdf5(self._snapshot(None)) as file:
+            return file["lon"][()]
+
+    @property
+    def diagnostics(self) -> dict[str, Array]:
+        """The columns of diagnostics.h5. Like the other tables, empty if the run has no such file."""
+        return _table(self._directory.diagnostics)
+
+    @property
+    def spectrum(self) -> dict[str, Array]:
+        return _table(self._directory.spectrum)
+
+    @property
+    def errors(self) -> dict[str, Array]:
+        return _table(self._directory.errors)
+
+    @property
+    def sweep(self) -> dict[str, Array]:
+        return _table(self._directory.sweep)
+
+    @property
+    def members(self) -> list["Run"]:
+        """The runs of a sweep or convergence study that have started."""
+        return [Run(member.path) for member in self._directory.members()]
+
+    def coefficients(
+        self, field: str | None = None, time: float | None = None, *, cesaro: float = 0
+    ) -> Array:
+        """The array U, or that of its Cesàro mean of this order."""
+        if not 0 <= cesaro < math.inf:
+            raise InputError(f"The order of a Cesàro mean is at least 0, not {cesaro}.")
+        coefficients = read_coefficients(self._snapshot(time), field)
+        return cesaro_mean(coefficients, cesaro) if cesaro else coefficients
+
+    def values(
+        self,
+        field: str | None = None,
+        time: float | None = None,
+        *,
+        lat: Coordinates | None = None,
+        lon: Coordinates | None = None,
+        cesaro: float = 0,
+    ) -> Array:
+        """Values of shape (lat, lon), in degrees: on the snapshots' grid, or any other."""
+        coefficients = self.coefficients(field, time, cesaro=cesaro)
+        sampler = RingSampler(degree_of(coefficients), np.atleast_1d(self.lat if lat is None else lat))
+        longitudes = np.atleast_1d(np.asarray(self.lon if lon is None else lon, float))
+        if np.allclose(longitudes, np.linspace(0, 360, len(longitudes), endpoint=False), rtol=0, atol=1e-13):
+            return sampler.on_grid(coefficients, len(longitudes))
+        return sampler.at(coefficients, longitudes)
+
+    def values_at(
+        self,
+        lat: Coordinates | float,
+        lon: Coordinates | float,
+        field: str | None = None,
+        time: float | None = None,
+        *,
+        cesaro: float = 0,
+    ) -> Array:
+        """Values at scattered points, in degrees. `lat` and `lon` broadcast."""
+        return evaluate(self.coefficients(field, time, cesaro=cesaro), np.asarray(lat), np.asarray(lon))
+
+    def to_xarray(self) -> Any:
+        """An xarray Dataset of the snapshots' values at all times, held in memory."""
+        try:
+            import xarray
+        except ImportError:
+            raise missing_extra("xarray", "to_xarray()") from None
+        coordinates = {
+            "time": self.times,
+            "lat": ("lat", self.lat, LATITUDE),
+            "lon": ("lon", self.lon, LONGITUDE),
+        }
+        tables = [read_table(path) for path in self._snapshots]
+        names = [name for name in tables[0] if name not in coordinates]
+        variables = {name: (tuple(coordinates), np.concatenate([t[name] for t in tables])) for name in names}
+        return xarray.Dataset(variables, coordinates, {"title": self.spec["name"]})
+
+    def _snapshot(self, time: float | None) -> Path:
+        if not self._snapshots:
+            hint = " Give one of its members, such as 0000." if self._directory.members() else ""
+            raise InputError(f"{self.path}: it has no snapshots.{hint}")
+        if time is None:
+            return self._snapshots[-1]
+        nearest = int(np.argmin(np.abs(self.times - time)))
+        if not math.isclose(self.times[nearest], time, rel_tol=1e-9):
+            raise InputError(
+                f"{self.path}: it has no snapshot at t = {time:g}. "
+                f"The nearest is at {self.times[nearest]:.12g}."
+            )
+        return self._snapshots[nearest]
+
+
+def read_coefficients(snapshot: Path, field: str | None) -> Array:
+    with reading_hdf5(snapshot) as file:
+        group = file["coefficients"]
+        fields = field_names(group)
+        if field is not None and field not in (*fields, *(set(group) - {"row", "column"})):
+            hint = did_you_mean(field, fields) or f" It has {', '.join(fields)}."
+            raise InputError(f"{snapshot}: it has no field '{field}'.{hint}")
+        return read_field(group, field or fields[0])
+
+
+def errors_between(run: Run, reference: Run, fields: Sequence[str]) -> dict[float, float]:
+    """The relative 2-norm error over these fields together, at each time that both runs hold."""
+    shared = [t for t in run.times.tolist() if np.isclose(reference.times, t, rtol=1e-12, atol=0).any()]
+    return {
+        t: relative_error(*([r.coefficients(f, t) for f in fields] for r in (run, reference))) for t in shared
+    }
+
+
+def _table(path: Path) -> dict[str, Array]:
+    return read_table(path) if path.exists() else {}
