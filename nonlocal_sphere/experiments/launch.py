@@ -1,6 +1,7 @@
 """Starting, resuming or overwriting a run in its directory."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from nonlocal_sphere.errors import InputError, NlsphereError, ResourceError, about
@@ -17,7 +18,12 @@ from nonlocal_sphere.spec.schema import Spec
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.lock import is_locked
 
-_JOBS = {"evolve": Evolution, "poisson": SteadyProblem, "helmholtz": SteadyProblem, "spectrum": SpectrumTable}
+_JOBS: dict[str, Callable[[Spec, Options], Job]] = {
+    "evolve": Evolution,
+    "poisson": SteadyProblem,
+    "helmholtz": SteadyProblem,
+    "spectrum": SpectrumTable,
+}
 
 
 def make_job(spec: Spec, options: Options) -> Job:

@@ -5,6 +5,7 @@ A member always resumes, so it can be started again wherever and whenever it was
 
 import contextlib
 import json
+import os
 import queue
 import subprocess
 import sys
@@ -156,4 +157,4 @@ def serve(threads: int) -> None:
     with stop.on_signals(), contextlib.suppress(BrokenPipeError):
         while (line := lines.get()).endswith("\n"):
             outcome = run_member(Order(*json.loads(line)), Options(threads, stop=stop))
-            sys.stdout.buffer.raw.write(f"{json.dumps(outcome)}\n".encode())  # type: ignore[attr-defined]
+            os.write(sys.stdout.fileno(), f"{json.dumps(outcome)}\n".encode())

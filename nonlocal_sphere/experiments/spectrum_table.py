@@ -3,6 +3,7 @@
 import itertools
 import timeit
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,11 @@ class SpectrumTable(Job):
         super().__init__(spec, options)
         assert spec.spectrum is not None and spec.degree is not None
         self.table, self.degree = spec.spectrum, spec.degree
-        self.axes = {"method": self.table.methods, "alpha": self.table.alpha, "delta": self.table.delta}
+        self.axes: dict[str, list[Any]] = {
+            "method": self.table.methods,
+            "alpha": self.table.alpha,
+            "delta": self.table.delta,
+        }
         self.shape = tuple(map(len, self.axes.values()))
 
     def needs(self) -> Needs:
@@ -42,7 +47,7 @@ class SpectrumTable(Job):
         timing = self.table.timing
         timed = [2**k for k in range(self.degree.bit_length())] if timing is True else timing or []
         cases = list(itertools.product(*self.axes.values()))
-        results: dict[str, list[object]] = {"eigenvalue": [], "error": [], "seconds": []}
+        results: dict[str, list[Any]] = {"eigenvalue": [], "error": [], "seconds": []}
         for done, (method, alpha, delta) in enumerate(cases):
             if reason := self.options.stop.reason(has_progressed=False):
                 raise StoppedError(f"Stopped by {reason}. Resuming starts the table again.")

@@ -55,7 +55,6 @@ class TimeLoop:
             schedule.times[-1],
         )
         self._next_index, self._last_saved = self._saved_so_far()
-        self._stepping_seconds, self._steps = 0.0, 0
 
     def _saved_so_far(self) -> tuple[int, float]:
         """A crash of the machine may cut the last files short. They are then written again."""
@@ -86,6 +85,7 @@ class TimeLoop:
 
     def run(self) -> str:
         integrator = self._integrator
+        self._reported = self._tally()
         try:
             final, final_time = self._step_to_the_end()
         except Breakdown as breakdown:
@@ -121,10 +121,9 @@ class TimeLoop:
                 checkpointed = now = time.perf_counter()
             if now - reported >= _REPORT_SECONDS:
                 self._report()
-                reported = now = time.perf_counter()
+                reported = now
 
             next_time = integrator.next_time()
-            self._stepping_seconds += time.perf_counter() - now
             while pending and _before(pending[0], next_time) and pending[0] < self._end:
                 self._save(integrator.side_step(pending[0]), pending.popleft())
             if _before(self._end, next_time):
@@ -132,15 +131,13 @@ class TimeLoop:
             self._advance()
 
     def _advance(self) -> None:
-        integrator, start = self._integrator, time.perf_counter()
+        integrator = self._integrator
         observe = (integrator.count + 1) % self._schedule.diagnostics_every == 0
         integrator.advance(observe)
         if observe:
             self._history.record(integrator.time, integrator.state.reading)
         if self._schedule.steady:
             self._is_steady = integrator.rate_of_change() < self._schedule.steady
-        self._steps += 1
-        self._stepping_seconds += time.perf_counter() - start
 
     def _finish(self, final: State, final_time: float) -> None:
         """The last state has a row and a snapshot, whatever the schedule."""
@@ -176,19 +173,24 @@ class TimeLoop:
             write_checkpoint(self._directory, Checkpoint(self._integrator.memory(), columns, self._is_steady))
         self._journal.save()
 
+    def _tally(self) -> dict[str, float]:
+        """Running totals. All of the loop's time that is not output counts as stepping."""
+        seconds = time.perf_counter() - self._journal.status["timings"].get("output_seconds", 0)
+        return {
+            "stepping_seconds": seconds,
+            "steps": self._integrator.count,
+            "transforms": self._dynamics.transforms,
+        }
+
     def _report(self) -> None:
         integrator, journal, dynamics = self._integrator, self._journal, self._dynamics
         if warning := resolution_warning(
             self._history.take_new(), list(dynamics.system.parts), dynamics.system.degree
         ):
             journal.warn(warning, once=NOT_RESOLVED)
-        for name, amount in (
-            ("stepping_seconds", self._stepping_seconds),
-            ("steps", self._steps),
-            ("transforms", dynamics.transforms),
-        ):
-            journal.add_timing(name, amount)
-        self._stepping_seconds, self._steps, dynamics.transforms = 0.0, 0, 0
+        before, self._reported = self._reported, self._tally()
+        for name, amount in self._reported.items():
+            journal.add_timing(name, amount - before[name])
         journal.status |= {"time": integrator.time, "step": integrator.count}
         journal.save(unless_within=_STATUS_SECONDS)
         journal.options.progress(

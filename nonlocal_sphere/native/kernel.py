@@ -8,7 +8,6 @@ import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
-from types import ModuleType
 from typing import Any, get_type_hints
 
 import llvmlite.binding as llvm
@@ -47,7 +46,20 @@ class Kernel:
 
     function: Callable[..., None]
 
-    def compile(self) -> Any:
+    def to_llvm(self, name: str) -> llvm.ModuleRef:
+        """A module that exports the kernel under this name, and nothing else."""
+        compiled = self._compile()
+        module = llvm.parse_assembly(compiled.inspect_llvm())
+        for function in module.functions:
+            if function.name == compiled.native_name:
+                function.name = name
+            elif not function.is_declaration:
+                function.linkage = "internal"
+            elif not function.name.startswith("llvm.") and function.name not in _C_LIBRARY:
+                raise TypeError(f"The kernel {name} needs {function.name} from Numba's runtime.")
+        return module
+
+    def _compile(self) -> Any:
         hints = get_type_hints(self.function, include_extras=True)
         arguments = types.Tuple([_numba_type(hint) for name, hint in hints.items() if name != "return"][2:])
         body = inline(self.function)
@@ -67,24 +79,6 @@ class Kernel:
 
 
 kernel = Kernel
-
-
-def link_kernels(source: ModuleType) -> llvm.ModuleRef:
-    """One LLVM module that exports each kernel of `source` under its Python name."""
-    linked = llvm.parse_assembly("")
-    for name, value in vars(source).items():
-        if isinstance(value, Kernel):
-            compiled = value.compile()
-            module = llvm.parse_assembly(compiled.inspect_llvm())
-            for function in module.functions:
-                if function.name == compiled.native_name:
-                    function.name = name
-                elif not function.is_declaration:
-                    function.linkage = "internal"
-                elif not function.name.startswith("llvm.") and function.name not in _C_LIBRARY:
-                    raise TypeError(f"The kernel {name} needs {function.name} from Numba's runtime.")
-            linked.link_in(module)
-    return linked
 
 
 def _numba_type(hint: Any) -> Any:

@@ -1,5 +1,7 @@
 """Kernels as loaded machine code: from the cache if it has them, else compiled and put there."""
 
+import functools
+import hashlib
 import importlib
 import logging
 import threading
@@ -15,49 +17,52 @@ log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
 _lock = threading.RLock()
-_engines: dict[str, llvm.ExecutionEngine] = {}  # Never emptied: an engine owns its code.
+_engines: list[llvm.ExecutionEngine] = []  # Never emptied: an engine owns its code.
 
 
+@functools.cache
 def numba_kernel(module: str, name: str) -> int:
     """The address of the kernel `name` in `module`, such as "transform.gauss.fft_kernels"."""
 
-    def source() -> bytes:
-        folders = (Path(__file__).parent, _PACKAGE.joinpath(*module.split(".")[:-1]))
-        return b"".join(path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py")))
-
     def build() -> llvm.ModuleRef:
-        log.info("Compiling %s for this CPU. That happens once, and takes a few seconds.", module)
-        from nonlocal_sphere.native.kernel import link_kernels
+        _announce("Compiling the solver for this CPU. That happens once, and takes up to half a minute.")
+        return getattr(importlib.import_module(f"nonlocal_sphere.{module}"), name).to_llvm(name)
 
-        return link_kernels(importlib.import_module(f"nonlocal_sphere.{module}"))
+    folders = Path(__file__).parent, _PACKAGE.joinpath(*module.split(".")[:-1])
+    return _load(repr([module, *map(_digest, folders)]), build, name)
 
-    return _address(module, source, build, name)
 
-
+@functools.cache
 def ir_kernel(ir: str, name: str) -> int:
     """The address of the function `name` in a module of LLVM IR."""
 
     def build() -> llvm.ModuleRef:
-        log.info("Compiling the pointwise terms.")
+        _announce("Compiling these equations.")
         return llvm.parse_assembly(ir)
 
-    return _address(ir, bytes, build, name)
+    return _load(ir, build, name)
 
 
-def _address(key: str, source: Callable[[], bytes], build: Callable[[], llvm.ModuleRef], name: str) -> int:
+@functools.cache
+def _announce(message: str) -> None:
+    log.info(message)
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
+
+
+def _load(source: str, build: Callable[[], llvm.ModuleRef], name: str) -> int:
     with _lock:
-        if key not in _engines:
-            machine = target.machine()
-            compiler = (llvmlite.__version__, machine.triple, target.CPU_NAME, target.CPU_FEATURES)
-            code = cache.cached(repr((key, compiler)).encode() + source(), lambda: _emit(build(), machine))
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-            engine.finalize_object()
-            _engines[key] = engine
-        address = _engines[key].get_function_address(name)
-    if not address:
-        raise LookupError(f"No kernel is called {name}.")
-    return address
+        machine = target.machine()
+        key = source, name, llvmlite.__version__, machine.triple, target.CPU_NAME, target.CPU_FEATURES
+        code = cache.cached(repr(key).encode(), lambda: _emit(build(), machine))
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        _engines.append(engine)
+        return engine.get_function_address(name)
 
 
 def _emit(module: llvm.ModuleRef, machine: llvm.TargetMachine) -> bytes:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
+from llvmlite.ir import IRBuilder as Builder
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
@@ -22,7 +23,6 @@ _FUSE = ("contract",)
 _INT, _FLOAT = types.int64, types.float64
 _SMALLEST_NORMAL = 2.0**-1022
 
-Builder = ir.IRBuilder
 simd = intrinsic(prefer_literal=True)
 
 

@@ -67,7 +67,7 @@ def label_of(source: str | Path | Mapping[str, Any]) -> str:
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
     """The values of KEY=VALUE settings."""
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
         with about(f"--set {setting[:80]}"):

@@ -1,6 +1,6 @@
 """How the keys of a filled-in spec must fit together."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from nonlocal_sphere.equations.functions import ARITY
@@ -105,7 +105,7 @@ def _fields(spec: Spec) -> Iterator[Problem]:
                 ("initial",), f"{name} has no initial data. Add it, as in initial: {{{name}: cos(10*x*y)}}"
             )
     noisy = spec.noise.by_field if spec.noise else {}
-    lists = {
+    lists: dict[str, Iterable[str]] = {
         "initial": spec.initial,
         "stabilization": spec.stabilization,
         "complex": spec.complex,
@@ -192,7 +192,7 @@ def _expressions(spec: Spec) -> Iterator[Problem]:
     if spec.energy is not None:
         readers.append((("energy",), parse, (spec.energy, in_equations, operators)))
     for name, operator in spec.all_operators.items():
-        location = ("operator",) if operator is spec.operator else ("operators", name)
+        location: Location = ("operator",) if operator is spec.operator else ("operators", name)
         readers.append((location, operator.build().formula, (spec.parameters,)))
     for location, data in [*((("initial", k), v) for k, v in spec.initial.items()), (("rhs",), spec.rhs)]:
         if data and data.expression is not None:

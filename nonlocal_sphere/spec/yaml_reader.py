@@ -5,6 +5,7 @@ parameter called `on` or `no` keeps its name, none of which YAML 1.1 would see t
 """
 
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple, NoReturn
 
@@ -62,7 +63,7 @@ def read_yaml(text: str) -> Document:
 
 class _Reader:
     def __init__(self, text: str) -> None:
-        self.events = yaml.parse(text, _LOADER)
+        self.events: Iterator[Any] = yaml.parse(text, _LOADER)
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.lines: dict[Location, int] = {}
         self.problems: list[Problem] = []
@@ -80,14 +81,14 @@ class _Reader:
         )
 
     def refuse(self, event: Any, message: str) -> NoReturn:
-        raise InputError(f"line {event.start_mark.line + 1}: {message}")
+        raise InputError(f"line {_line(event)}: {message}")
 
     def report(self, event: Any, location: Location, message: str) -> None:
-        self.problems.append(Problem(location, message, event.start_mark.line + 1))
+        self.problems.append(Problem(location, message, _line(event)))
 
     def value(self, event: Any, location: Location) -> Any:
         before = self.values
-        self.lines.setdefault(location, event.start_mark.line + 1)
+        self.lines.setdefault(location, _line(event))
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 self.refuse(
@@ -118,7 +119,7 @@ class _Reader:
 
     def sequence(self, location: Location) -> list[Any]:
         items: list[Any] = []
-        scalars = []
+        scalars: list[Any] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self.value(event, (*location, len(items))))
             scalars += [event] if isinstance(event, yaml.ScalarEvent) else []
@@ -142,7 +143,7 @@ class _Reader:
             if not isinstance(event, yaml.ScalarEvent) or event.tag not in _PLAIN_TAGS:
                 self.refuse(event, "a key must be a plain name.")
             key = _unquoted(event.value)
-            first_line = self.lines.setdefault((*location, key), event.start_mark.line + 1)
+            first_line = self.lines.setdefault((*location, key), _line(event))
             value = self.value(next(self.events), (*location, key))
             if key == "<<":
                 for source in value if isinstance(value, list) else [value]:
@@ -159,6 +160,10 @@ class _Reader:
             else:
                 own[key] = value
         return merged | own
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _unquoted(text: str) -> str:

@@ -37,8 +37,11 @@ def write_diagnostics(directory: RunDirectory, columns: Mapping[str, Array], ste
 
 def write_checkpoint(directory: RunDirectory, checkpoint: Checkpoint) -> None:
     """It holds the diagnostics too, so that it is whole by itself, and checksums."""
-    *scalars, history = checkpoint.memory
-    attributes = restart_attributes(*scalars) | {"steady": int(checkpoint.is_steady), "states": len(history)}
+    count, time, h, history = checkpoint.memory
+    attributes = restart_attributes(count, time, h) | {
+        "steady": int(checkpoint.is_steady),
+        "states": len(history),
+    }
     with writing_hdf5(directory.checkpoint, **attributes) as file:
         for age, fields in enumerate(history):
             write_fields(file, f"state_{age}", fields, fletcher32=True)

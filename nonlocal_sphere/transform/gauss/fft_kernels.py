@@ -17,6 +17,7 @@ from nonlocal_sphere.native.arguments import Doubles, Ints, Tiles
 from nonlocal_sphere.native.kernel import inline, kernel
 from nonlocal_sphere.native.target import LANES
 from nonlocal_sphere.native.vectors import gather, join, load, scatter, split, store, twiddle, zeros
+from nonlocal_sphere.transform.gauss.legendre_kernels import data_at
 from nonlocal_sphere.transform.gauss.tables import Fourier, Rings
 
 POINT = 2 * LANES
@@ -122,7 +123,7 @@ def synthesize(vector: int, thread: int, rings: Rings, fourier: Fourier, tiles: 
     tile = find_tile(tiles, vector, thread, slot)
     x, reach = load(rings.cosines + vector * LANES, 1), rings.reach[vector]
     for m in range(reach):
-        source = fourier.values + (vector * fourier.vector_stride + m * fourier.order_stride)
+        source = data_at(fourier, m, vector)
         even = 0.5 * load(source, 2)
         odd = (0.5 * x) * load(source + POINT, 2) if fourier.channels == 4 else zeros(2)
         (north_cos, north_sin), (south_cos, south_sin) = split(even + odd, 1), split(even - odd, 1)
@@ -134,14 +135,14 @@ def synthesize(vector: int, thread: int, rings: Rings, fourier: Fourier, tiles: 
             store(tile + (rings.length - m) * POINT, negative)
     for m in range(reach, rings.length - reach + 1):
         store(tile + m * POINT, zeros(2))
-    for i in range(rings.count):
+    for i in range(rings.pass_count):
         synthesis_pass(tile, rings.passes + 5 * i, rings.twiddles)
 
 
 @kernel
 def analyze(vector: int, thread: int, rings: Rings, fourier: Fourier, tiles: Tiles, slot: int) -> None:
     tile = find_tile(tiles, vector, thread, slot)
-    for i in range(rings.count - 1, -1, -1):
+    for i in range(rings.pass_count - 1, -1, -1):
         analysis_pass(tile, rings.passes + 5 * i, rings.twiddles)
     even_weight = 0.5 * load(rings.areas + vector * LANES, 1)
     odd_weight = even_weight * load(rings.cosines + vector * LANES, 1)
@@ -149,7 +150,7 @@ def analyze(vector: int, thread: int, rings: Rings, fourier: Fourier, tiles: Til
         positive, negative = load(tile + m * POINT, 2), load(tile + (rings.length - m if m else 0) * POINT, 2)
         north_cos, south_cos = split(positive + negative, 1)
         minus_south_sin, north_sin = split(positive - negative, 1)
-        target = fourier.values + (vector * fourier.vector_stride + m * fourier.order_stride)
+        target = data_at(fourier, m, vector)
         store(target, even_weight * join((north_cos + south_cos, north_sin - minus_south_sin)))
         if fourier.channels == 4:
             store(target + POINT, odd_weight * join((north_cos - south_cos, north_sin + minus_south_sin)))

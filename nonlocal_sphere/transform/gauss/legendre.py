@@ -8,7 +8,7 @@ from nonlocal_sphere.arrays import Array, aligned, aligned_zeros
 from nonlocal_sphere.native.library import numba_kernel
 from nonlocal_sphere.native.program import Addresses, Task, Team
 from nonlocal_sphere.native.target import LANES
-from nonlocal_sphere.transform.gauss.tables import BLOCK, RESCALE_BITS, Fourier, Recurrence
+from nonlocal_sphere.transform.gauss.tables import BLOCK, RESCALE_BITS, Fourier, Recurrence, Scratch
 from nonlocal_sphere.transform.layout import Layout
 
 _KERNELS = "transform.gauss.legendre_kernels"
@@ -27,8 +27,8 @@ class LegendrePlan:
         self.cosines = aligned(np.where(self.theta == np.pi / 2, 0, np.cos(self.theta)))
         self.channels = 2 if layout.symmetry.equator else 4
         self.table = self._tabulate()
-        self._room = (layout.degree // 2 + 2) * 8 * LANES
-        self._scratch = aligned_zeros(team.threads, self._room)
+        terms, by_lane = aligned_zeros(2, team.threads, (layout.degree // 2 + 2) * 8 * LANES)
+        self._scratch = Scratch(terms, by_lane, terms.shape[1], team.threads)
 
     def fourier(self, functions: int) -> Array:
         """Zeros for [vector][order][function][channel][lane], with spare orders against cache conflicts."""
@@ -46,8 +46,8 @@ class LegendrePlan:
         tasks = []
         for first in range(0, len(rows), 2):
             group = rows[first : first + 2]
-            function = numba_kernel(_KERNELS, f"{direction}_{len(group) * self.channels}")
-            arguments = self.table, Addresses(group), self.view(fourier, first), self._scratch, self._room
+            function = numba_kernel(_KERNELS, f"{direction}_{len(group)}x{self.channels}")
+            arguments = self.table, Addresses(group), self.view(fourier, first), self._scratch
             tasks.append(Task(function, self.layout.loop, arguments))
         return tasks
 

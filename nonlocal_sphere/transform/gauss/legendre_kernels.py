@@ -39,10 +39,15 @@ from nonlocal_sphere.native.vectors import (
     store_lane_sums,
     zeros,
 )
-from nonlocal_sphere.transform.gauss.tables import BLOCK, RESCALE_BITS, Fourier, Recurrence
+from nonlocal_sphere.transform.gauss.tables import BLOCK, RESCALE_BITS, Fourier, Recurrence, Scratch
 
 NEGLIGIBLE = 1e-17
 HUGE, RESCALE = 2.0 ** (RESCALE_BITS // 2), 2.0**-RESCALE_BITS
+
+
+@inline
+def data_at(fourier: Fourier, order: int, vector: int) -> Doubles:
+    return fourier.values + (vector * fourier.vector_stride + order * fourier.order_stride)
 
 
 @inline
@@ -103,8 +108,7 @@ def staircase(count: int, channels: int, analysis: bool) -> Any:
             table, order, first, table.starts[order * table.vectors + last], terms, fourier
         )
         before, p, start = take_seeds(table, order, last, before, p)
-        source = fourier.values + (last * fourier.vector_stride + order * fourier.order_stride)
-        sums = join((data, load(source, channels) if analysis else zeros(channels)))
+        sums = join((data, load(data_at(fourier, order, last), channels) if analysis else zeros(channels)))
         squares, steps = load(table.squares + first * LANES, count), steps_for(table, order, first)
         for k in range(start, end):
             if analysis:
@@ -118,14 +122,11 @@ def staircase(count: int, channels: int, analysis: bool) -> Any:
 
 
 @inline
-def prefetch_block(
-    table: Recurrence, fourier: Fourier, order: int, first: int, count: int, size: int
-) -> None:
+def prefetch_block(fourier: Fourier, order: int, first: int, count: int, size: int) -> None:
     """An order's data is scattered over the ring vectors, in a pattern that the CPU does not foresee."""
     for vector in range(first, first + count):
-        source = fourier.values + (vector * fourier.vector_stride + order * fourier.order_stride)
         for line in range(0, size * LANES, 8):
-            prefetch(source + line)
+            prefetch(data_at(fourier, order, vector) + line)
 
 
 @inline
@@ -156,55 +157,51 @@ def to_legendre_basis(
         cosine_below, sine_below = above * cosine, above * sine
 
 
-def kernels(channels: int) -> tuple[Any, Any]:
-    """Synthesis and analysis of the functions whose rows are listed, with so many channels in all."""
+def kernels(functions: int, each: int) -> tuple[Any, Any]:
+    """Synthesis and analysis of so many functions, with 4 channels each, or 2 if they are even."""
+    channels = functions * each
     block = BLOCK if channels <= 4 else BLOCK // 2
     synthesis_sweep, analysis_sweep = staircase(block, channels, False), staircase(block, channels, True)
 
     @kernel
     def synthesize(
-        order: int, thread: int, table: Recurrence, rows: Ints, fourier: Fourier, scratch: Doubles, room: int
+        order: int, thread: int, table: Recurrence, rows: Ints, fourier: Fourier, scratch: Scratch
     ) -> None:
         basis, end = table.basis + 3 * table.pairs[order], table.pairs[order + 1] - table.pairs[order]
-        terms = scratch + thread * room
-        for function in range(channels // fourier.channels):
+        terms = scratch.terms + thread * scratch.stride
+        for function in range(functions):
             row = doubles_at(rows[function]) + table.segments[order]
-            to_recurrence_basis(
-                basis, end, row, terms + function * fourier.channels, channels, fourier.channels == 4
-            )
-        first = 0
-        while first < table.vectors and order < table.reach[first]:
-            prefetch_block(table, fourier, order, first, block, channels)
+            to_recurrence_basis(basis, end, row, terms + function * each, channels, each == 4)
+        for first in range(0, table.vectors, block):
+            if order >= table.reach[first]:
+                break
+            prefetch_block(fourier, order, first, block, channels)
             sums = synthesis_sweep(table, order, first, end, terms, fourier)[2]
-            target = fourier.values + (first * fourier.vector_stride + order * fourier.order_stride)
-            scatter(target, fourier.vector_stride, channels, sums)
-            first += block
+            scatter(data_at(fourier, order, first), fourier.vector_stride, channels, sums)
 
     @kernel
     def analyze(
-        order: int, thread: int, table: Recurrence, rows: Ints, fourier: Fourier, scratch: Doubles, room: int
+        order: int, thread: int, table: Recurrence, rows: Ints, fourier: Fourier, scratch: Scratch
     ) -> None:
         basis, end = table.basis + 3 * table.pairs[order], table.pairs[order + 1] - table.pairs[order]
-        terms = scratch + thread * room
-        prefetch_block(table, fourier, order, 0, block, channels)
+        terms, by_lane = scratch.terms + thread * scratch.stride, scratch.by_lane + thread * scratch.stride
+        for first in range(0, table.vectors, block):
+            if order >= table.reach[first]:
+                break
+            prefetch_block(fourier, order, first + block, block, channels)
+            analysis_sweep(table, order, first, end, by_lane, fourier)
+        prefetch_block(fourier, order + scratch.threads, 0, block, channels)
         for k in range(end):
-            store(terms + k * channels * LANES, zeros(channels))
-        first = 0
-        while first < table.vectors and order < table.reach[first]:
-            prefetch_block(table, fourier, order, first + block, block, channels)
-            analysis_sweep(table, order, first, end, terms, fourier)
-            first += block
-        for k in range(end):
-            store_lane_sums(terms + k * channels, load(terms + k * channels * LANES, channels))
-        for function in range(channels // fourier.channels):
+            store_lane_sums(terms + k * channels, load(by_lane + k * channels * LANES, channels))
+            store(by_lane + k * channels * LANES, zeros(channels))
+        for function in range(functions):
             row = doubles_at(rows[function]) + table.segments[order]
-            to_legendre_basis(
-                basis, end, row, terms + function * fourier.channels, channels, fourier.channels == 4
-            )
+            to_legendre_basis(basis, end, row, terms + function * each, channels, each == 4)
 
     return synthesize, analyze
 
 
-synthesize_2, analyze_2 = kernels(2)
-synthesize_4, analyze_4 = kernels(4)
-synthesize_8, analyze_8 = kernels(8)
+synthesize_1x4, analyze_1x4 = kernels(1, 4)
+synthesize_2x4, analyze_2x4 = kernels(2, 4)
+synthesize_1x2, analyze_1x2 = kernels(1, 2)
+synthesize_2x2, analyze_2x2 = kernels(2, 2)

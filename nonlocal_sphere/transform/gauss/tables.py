@@ -38,11 +38,20 @@ class Fourier(NamedTuple):
     """Vectors for each function and order: 4, or 2 if there is no odd part."""
 
 
+class Scratch(NamedTuple):
+    """Each thread's room for one order's terms, and for their sums by lane, which it leaves at zero."""
+
+    terms: Doubles
+    by_lane: Doubles
+    stride: int
+    threads: int
+
+
 class Rings(NamedTuple):
     """What the FFT of a ring vector needs. `fft_kernels.py` draws the arrays."""
 
     length: int
-    count: int
+    pass_count: int
     passes: Ints
     twiddles: Doubles
     cosines: Doubles

@@ -1,0 +1,21 @@
+"""python -m benchmarks [SECTION...] prints Markdown tables. Run it on an otherwise idle machine."""
+
+import os
+import subprocess
+import sys
+
+SECTIONS = {
+    "steps": (["benchmarks.steps"], {}),
+    "avx2": (["benchmarks.steps", "avx2"], {"NUMBA_CPU_NAME": "haswell", "DUCC0_MAX_PSABI_LEVEL": "3"}),
+    "scaling": (["benchmarks.scaling"], {}),
+    "kernels": (["benchmarks.kernels"], {}),
+    "processes": (["benchmarks.processes"], {}),
+    "transforms": (["benchmarks.transforms"], {}),
+}
+
+for name in sys.argv[1:] or SECTIONS:
+    if name not in SECTIONS:
+        sys.exit(f"The sections are {', '.join(SECTIONS)}.")
+    arguments, environment = SECTIONS[name]
+    print(f"\n## {name}\n", flush=True)
+    subprocess.run([sys.executable, "-m", *arguments], env=os.environ | environment, check=True)
