@@ -1,0 +1,103 @@
+"""What all figures share: the style, rows of axes, legends, and saving."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from nonlocal_sphere.export.destination import creating, ending_of
+
+FORMATS = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+"""Each with the metadata that makes one picture always the same file."""
+PAGE_WIDTH = 7.2
+"""In inches. Text is sized for a figure that is printed about this wide."""
+DEGREE = r"Degree $\ell$"
+GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.8}
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv"
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 5),
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "legend.edgecolor": "none",
+    "legend.fontsize": 7.5,
+    "figure.dpi": 300,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "nlsphere",
+}
+
+
+@contextlib.contextmanager
+def house_style() -> Iterator[None]:
+    """Ours within, whatever the user's matplotlibrc says, and theirs again after."""
+    with matplotlib.style.context(["default", _STYLE]):
+        yield
+
+
+def panels(count: int, columns: int = 2) -> tuple[Figure, list[Axes]]:
+    columns = 3 if count == 3 else min(count, columns)
+    rows = math.ceil(count / columns)
+    size = (4.8, 3.3) if count == 1 else (PAGE_WIDTH, rows * (3.0 if columns == 2 else 2.3))
+    figure = Figure(size, layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+
+
+def line_style(number: int, markers: bool = False) -> dict[str, Any]:
+    """Lines differ in more than their colour, for the sake of print."""
+    colour = {"color": _COLOURS[number % len(_COLOURS)]}
+    if markers:
+        return colour | {"marker": _MARKERS[number % len(_MARKERS)]}
+    return colour | {"linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def add_legend(axes: Axes) -> None:
+    """Where it hides least, or beside the axes if it is long."""
+    count = len(axes.get_legend_handles_labels()[1])
+    if count > 8:
+        columns = math.ceil(count / 18)
+        legend = axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
+        figure: Any = axes.figure
+        figure.set_figwidth(figure.get_figwidth() + legend.get_window_extent().width / figure.dpi)
+    elif count:
+        axes.legend(loc="best")
+
+
+def label_short_log_axes(axes: Axes) -> None:
+    """One or two powers of ten are too few to read values by, so 2 and 5 are labelled too."""
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and 1e-3 < low < high / 10 < 30 * low < 1e5:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+
+
+def save(figure: Figure, path: Path, dpi: float | None = None) -> None:
+    ending = ending_of(path, list(FORMATS))
+    with creating(path) as temporary:
+        figure.savefig(
+            temporary,
+            format=ending,
+            dpi=dpi or figure.dpi,
+            metadata=FORMATS[ending],
+            bbox_inches="tight",
+            pad_inches=0.04,
+        )

@@ -1,0 +1,72 @@
+"""The errors of convergence studies, each beside a reference slope."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.export.series import positions
+from nonlocal_sphere.plotting.canvas import GUIDE, add_legend, line_style, panels
+from nonlocal_sphere.plotting.labels import number, plain, time_labels
+from nonlocal_sphere.plotting.look import Look
+from nonlocal_sphere.plotting.spectra import draw_methods
+from nonlocal_sphere.plotting.subjects import Subject, a_few, with_members
+from nonlocal_sphere.stepping.schemes import SCHEMES
+
+_ROUNDING_FLOOR = 1e-14
+
+
+def draw_errors(subjects: Sequence[Subject], look: Look) -> Figure:
+    subjects = with_members(subjects)
+    if all(run.spec["kind"] == "spectrum" for _, run in subjects):
+        return draw_methods(subjects)
+    figure, grid = panels(len(subjects))
+    for axes, subject in zip(grid, subjects, strict=True):
+        _draw_study(axes, subject, look)
+    return figure
+
+
+def _draw_study(axes: Axes, subject: Subject, look: Look) -> None:
+    run, table = subject.run, subject.run.errors
+    if not table:
+        hint = (
+            f"Finish it with: nlsphere resume {run.path}"
+            if "convergence" in run.spec
+            else "Leave out --kind."
+        )
+        raise InputError(f"{run.path}: it has no table of errors. {hint}")
+    by_step = "step" in table
+    values = table["step" if by_step else "degree"]
+    times = look.times or a_few(table["time"].tolist())
+    rows, columns = np.argsort(values), positions(table["time"], times, run.path)
+    values, errors = values[rows], table["error"][rows][:, columns]
+    is_drawn = np.isfinite(errors) & (errors > 0)
+    errors = np.where(is_drawn, errors, np.nan)
+    for column, label in enumerate(time_labels(table["time"][columns].tolist())):
+        label = label if run.spec["kind"] == "evolve" else "Error"
+        axes.plot(values, errors[:, column], label=label, **line_style(column, markers=True))
+    omitted = f"\n{(~is_drawn).sum()} zero or missing errors are not shown" * (not is_drawn.all())
+    axes.set(title=plain(subject.label + omitted, 45), ylabel="Relative error in the 2-norm")
+    axes.set(xlabel="Step $h$" if by_step else "Degree $n$", xscale="log" if by_step else "linear")
+    if is_drawn.any():
+        axes.set_yscale("log")
+        clear = errors[:, 0] > _ROUNDING_FLOOR
+        if clear.sum() > 1 and np.ptp(values[clear]):
+            order = SCHEMES[run.spec["time"]["scheme"]].order if by_step else None
+            _add_slope(axes, values[clear], errors[clear, 0], order)
+    add_legend(axes)
+
+
+def _add_slope(axes: Axes, values: Array, errors: Array, order: int | None) -> None:
+    """The scheme's order for steps. For degrees, the geometric rate that fits the first curve best."""
+    if order:
+        shape, label = order * np.log(values), f"$\\propto h^{{{order}}}$"
+    else:
+        rate = np.polyfit(values, np.log(errors), 1)[0]
+        shape, label = rate * values, f"∝ exp({number(rate, 2)} $n$), fitted"
+    gap = max(np.ptp(np.log(errors)) / 15, 0.3)
+    line = shape + np.median(np.log(errors) - shape) - gap
+    axes.plot(values, np.exp(line), label=label, **GUIDE)

@@ -1,0 +1,153 @@
+"""Energy and diagnostics over time, and power by degree."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.export.series import cesaro_order, snapshot_times
+from nonlocal_sphere.plotting.canvas import DEGREE, add_legend, line_style, panels
+from nonlocal_sphere.plotting.labels import plain, time_labels
+from nonlocal_sphere.plotting.look import Look
+from nonlocal_sphere.plotting.maps import means_label
+from nonlocal_sphere.plotting.subjects import Subject, a_few, with_members
+from nonlocal_sphere.storage.reader import Run
+from nonlocal_sphere.transform.coefficients import power
+
+_TIME = "Time $t$"
+_LARGEST = 1e200
+"""Matplotlib's margins and ticks overflow near the largest numbers."""
+
+
+def draw_energy(subjects: Sequence[Subject], _look: Look) -> Figure:
+    figure, (axes,) = panels(1)
+    for number, subject in enumerate(with_members(subjects)):
+        columns = _history(subject.run)
+        if "energy" not in columns:
+            raise InputError(f"{subject.run.path}: its spec has no energy. Give --kind diagnostics.")
+        axes.plot(
+            columns["time"], _drawable(columns["energy"]), label=plain(subject.label), **line_style(number)
+        )
+    axes.set(xlabel=_TIME, ylabel="Energy")
+    _choose_scale(axes)
+    add_legend(axes)
+    return figure
+
+
+def draw_diagnostics(subjects: Sequence[Subject], look: Look) -> Figure:
+    """For each real field or part a row: its extrema and mean, its norm, and its tail."""
+    subjects = with_members(subjects)
+    histories = [_history(run) for _, run in subjects]
+    parts = _parts(histories, look.field)
+    figure, grid = panels(3 * len(parts), columns=3)
+    for row, part in enumerate(parts):
+        extent, norm, tail = grid[3 * row : 3 * row + 3]
+        for number, (subject, columns) in enumerate(zip(subjects, histories, strict=True)):
+            if f"{part}_mean" not in columns:
+                continue
+            time, style = columns["time"], line_style(number)
+            least, mean, greatest, size, share = (
+                _drawable(columns[f"{part}_{measure}"]) for measure in ("min", "mean", "max", "l2", "tail")
+            )
+            extent.plot(time, mean, **style)
+            for edge in (least, greatest):
+                extent.plot(time, edge, linewidth=0.5, **style)
+            extent.fill_between(time, least, greatest, color=style["color"], alpha=0.12, linewidth=0)
+            norm.plot(time, size, label=plain(subject.label), **style)
+            tail.plot(time, share, **style)
+        extent.set(xlabel=_TIME, ylabel=plain(f"Min, mean and max of {part}"))
+        norm.set(xlabel=_TIME, ylabel=plain(f"2-norm of {part}"))
+        tail.set(xlabel=_TIME, ylabel="Tail's share of the norm")
+        _choose_scale(extent)
+        _choose_scale(norm)
+        if (_values(tail) > 0).any():
+            tail.set_yscale("log", nonpositive="mask")
+    entries = {str(line.get_label()): line for axes in grid[1::3] for line in axes.lines}
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 3))
+    figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(entries) // 3))
+    return figure
+
+
+def draw_power(subjects: Sequence[Subject], look: Look) -> Figure:
+    """Of the unfiltered fields, unless an order is given, since power shows how well a run is resolved."""
+    cases = []
+    for subject in with_members(subjects):
+        run, times = subject.run, snapshot_times(subject.run, look.times)
+        if run.spec["kind"] == "evolve":
+            times = times if look.times else a_few(times)
+            labels = list(zip(times, time_labels(times), strict=True))
+            for field in look.field or run.fields[:1]:
+                cases.append((subject, f" of {field}", [(field, *each) for each in labels]))
+        else:
+            cases.append((subject, "", [(field, times[0], field) for field in look.field or ("f", "u")]))
+    figure, grid = panels(len(cases))
+    for axes, (subject, what, curves) in zip(grid, cases, strict=True):
+        order = cesaro_order(subject.run, look.cesaro or 0)
+        for number, (field, time, label) in enumerate(curves):
+            with np.errstate(over="ignore"):
+                values = _drawable(power(subject.run.coefficients(field, time, cesaro=order))[1:])
+            style = line_style(number, markers=True)
+            axes.plot(np.arange(len(values)) + 1, values, label=plain(label), ms=1.5, lw=0.7, **style)
+        title = ", ".join(filter(None, [subject.label, means_label(order)]))
+        axes.set(title=plain(title, 45), xlabel=DEGREE, ylabel=plain(f"Power{what}, summed over the orders"))
+        if (_values(axes) > 0).any():
+            axes.set_xscale("log")
+            axes.set_yscale("log", nonpositive="mask")
+            top = _values(axes).max()
+            if axes.get_ylim()[0] < 1e-40 * top:  # Far below the square of the rounding error.
+                axes.set_ylim(1e-40 * top, 100 * top)
+            if axes is not grid[0] and grid[0].get_yscale() == "log":
+                ends = [*axes.get_ylim(), *grid[0].get_ylim()]
+                axes.sharey(grid[0])
+                axes.set_ylim(min(ends), max(ends))
+        add_legend(axes)
+    return figure
+
+
+def _history(run: Run) -> dict[str, Array]:
+    columns = run.diagnostics
+    if len(columns.get("time", ())) < 2:
+        hint = "Give one of its members, such as 0000" if run.members else "Leave out --kind"
+        raise InputError(f"{run.path}: it has no diagnostics over time. {hint}.")
+    return columns
+
+
+def _parts(histories: list[dict[str, Array]], fields: Sequence[str]) -> list[str]:
+    names = dict.fromkeys(name for columns in histories for name in columns)
+    parts = [name.removesuffix("_mean") for name in names if name.endswith("_mean")]
+    chosen = []
+    for field in fields:
+        if not (own := [part for part in parts if part in (field, f"{field}_real", f"{field}_imag")]):
+            raise InputError(f"--field: there is no field '{field}'. Choose among {', '.join(parts)}.")
+        chosen += own
+    return chosen or parts
+
+
+def _drawable(values: Array) -> Array:
+    return np.where(np.abs(values) < _LARGEST, values, np.nan)
+
+
+def _values(axes: Axes) -> Array:
+    values = np.concatenate([np.asarray(line.get_ydata()) for line in axes.lines])
+    return values[np.isfinite(values)]
+
+
+def _choose_scale(axes: Axes) -> None:
+    """Logarithmic where a transient or a blow-up would flatten the rest."""
+    values = _values(axes)
+    if not values.any():
+        return
+    usual = max(np.nanmedian(np.abs(np.nan_to_num(line.get_ydata()))) for line in axes.lines)
+    if values.min() > 0 and values.max() > 10 * usual:
+        axes.set_yscale("log")
+    elif 0 < 1000 * usual < np.abs(values).max():
+        first, last = int(np.ceil(np.log10(usual))), int(np.log10(np.abs(values).max()))
+        stride = max((last - first) // 3, 1)
+        axes.set_yscale("symlog", linthresh=10.0**first, linscale=stride)
+        ticks = 10.0 ** np.arange(first, last + 1, stride)
+        axes.yaxis.set_major_locator(FixedLocator([*-ticks, 0, *ticks]))
+        axes.yaxis.minorticks_off()

@@ -1,0 +1,91 @@
+"""The kinds of picture, and which of them suits a run."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nonlocal_sphere.errors import InputError, about
+from nonlocal_sphere.export.destination import ending_of
+from nonlocal_sphere.plotting.canvas import FORMATS, house_style, label_short_log_axes, save
+from nonlocal_sphere.plotting.convergence import draw_errors
+from nonlocal_sphere.plotting.curves import draw_diagnostics, draw_energy, draw_power
+from nonlocal_sphere.plotting.look import Look
+from nonlocal_sphere.plotting.maps import draw_fields, draw_sweep
+from nonlocal_sphere.plotting.spectra import draw_spectra
+from nonlocal_sphere.plotting.subjects import Subject, named
+from nonlocal_sphere.storage.reader import Run
+from nonlocal_sphere.text import spelled
+
+
+class Kind(NamedTuple):
+    draw: Callable[[Sequence[Subject], Look], Figure]
+    options: tuple[str, ...]
+    """Those of a Look that it heeds."""
+
+
+_AXES = ("xscale", "yscale")
+_VALUES = ("field", "times", "cesaro")
+_MAPS = (*_VALUES, "part", "cmap", "limits", "scale", "projection", "view", "graticule")
+KINDS = {
+    "fields": Kind(draw_fields, _MAPS),
+    "energy": Kind(draw_energy, _AXES),
+    "diagnostics": Kind(draw_diagnostics, ("field", *_AXES)),
+    "power": Kind(draw_power, (*_VALUES, *_AXES)),
+    "spectrum": Kind(draw_spectra, _AXES),
+    "errors": Kind(draw_errors, ("times", *_AXES)),
+    "sweep": Kind(draw_sweep, _MAPS),
+}
+
+
+def plot_runs(runs: Sequence[Run], path: Path | None, kind: str | None, look: Look) -> Path:
+    """Draw the runs, and return the picture's path: by default <kind>.png in the first of them."""
+    with about("--kind"):
+        kind = spelled(kind, KINDS) if kind else _usual_kind(runs)
+    path = path or runs[0].path / f"{kind}{'-comparison' * (len(runs) > 1)}.png"
+    ending_of(path, list(FORMATS))
+    with house_style():
+        save(draw(runs, kind, look), path, look.dpi)
+    return path
+
+
+def draw(runs: Sequence[Run], kind: str, look: Look) -> Figure:
+    for option in look.given():
+        if option not in (*KINDS[kind].options, "label", "dpi"):
+            others = " or ".join(name for name, other in KINDS.items() if option in other.options)
+            raise InputError(
+                f"--{option} does not apply to a picture of {kind}. Remove it, or give --kind {others}."
+            )
+    figure = KINDS[kind].draw(named(runs, look.label), look)
+    for axes in figure.axes:
+        for name, scale in (("x", look.xscale), ("y", look.yscale)):
+            if scale:
+                _rescale(axes, name, scale)
+        label_short_log_axes(axes)
+    return figure
+
+
+def _rescale(axes: Axes, name: str, scale: str) -> None:
+    points = np.concatenate([np.asarray(line.get_xydata()) for line in axes.lines])
+    if scale == "log" and (points[:, "xy".index(name)] < 0).any():
+        raise InputError(f"--{name}scale log would hide negative values. Give symlog.")
+    getattr(axes, f"set_{name}scale")(scale, **({"nonpositive": "mask"} if scale == "log" else {}))
+    axes.autoscale(axis="x" if name == "x" else "y")
+
+
+def _usual_kind(runs: Sequence[Run]) -> str:
+    kinds = {_kind_of(run) for run in runs}
+    if len(kinds) > 1:
+        raise InputError(f"these runs suit different pictures ({', '.join(sorted(kinds))}). Choose one.")
+    return kinds.pop()
+
+
+def _kind_of(run: Run) -> str:
+    if table := run.spec.get("spectrum"):
+        return "errors" if table["errors"] or table["timing"] else "spectrum"
+    if "convergence" in run.spec:
+        return "errors"
+    return "sweep" if "sweep" in run.spec else "fields"

@@ -1,0 +1,159 @@
+"""Pictures of fields: which snapshot goes where on a sheet."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.export.series import EVERY, LAST, cesaro_order, snapshot_times
+from nonlocal_sphere.plotting.labels import time_labels
+from nonlocal_sphere.plotting.look import Look
+from nonlocal_sphere.plotting.raster import Rasterizer, Source
+from nonlocal_sphere.plotting.sheet import Cell, Sheet, colour_limits
+from nonlocal_sphere.plotting.subjects import Subject, a_few, state_of, sweep_members, with_members
+from nonlocal_sphere.storage.files import DamagedError
+from nonlocal_sphere.storage.reader import Run
+from nonlocal_sphere.transform.coefficients import relative_error
+
+_MOST_MAPS = 256
+_MOST_PIXELS = 30e6
+
+
+def draw_fields(subjects: Sequence[Subject], look: Look) -> Figure:
+    """A row over time for each run and field. Steady problems share one row."""
+    subjects = with_members(subjects)
+    for _, run in subjects:
+        snapshot_times(run, look.times)
+    if all(run.spec["kind"] != "evolve" for _, run in subjects):
+        return _draw([_steady_row(subjects, look)], look)
+    rows = []
+    for subject, times in zip(subjects, _times_of([run for _, run in subjects], look), strict=True):
+        run, order = subject.run, cesaro_order(subject.run, look.cesaro)
+        side = f"{subject.name}\n{means_label(order)}".strip()
+        for field in look.field or run.fields[:1]:
+            cells = zip(times, time_labels(times), strict=True)
+            row = [Cell(Source(run, field, time, order), heading, side) for time, heading in cells]
+            rows.append([*row[:-1], row[-1]._replace(remark=_ending(run, times[-1]))])
+    return _draw(rows, look)
+
+
+def draw_sweep(subjects: Sequence[Subject], look: Look) -> Figure:
+    """One map for each member, with the last key across."""
+    if len(look.field) > 1 or len(look.times) > 1 or EVERY in look.times:
+        raise InputError("A contact sheet shows one field at one time. For more, give --kind fields.")
+    rows = []
+    for name, run in subjects:
+        if "sweep" not in run.spec:
+            raise InputError(f"{run.path}: it is not a sweep. Give --kind fields.")
+        cells = [
+            _member_cell(member, look)._replace(
+                heading=texts[-1], side="\n".join([name] * (len(subjects) > 1) + texts[:-1])
+            )
+            for texts, member in sweep_members(run)
+        ]
+        across = len(list(run.spec["sweep"].values())[-1])
+        rows += [cells[first : first + across] for first in range(0, len(cells), across)]
+    sources = [cell.source for row in rows for cell in row if cell.source]
+    if not sources:
+        raise InputError(f"{subjects[0].run.path}: no member has such a snapshot. Wait, or change --times.")
+    # What all members share is said once.
+    remarks = {cell.remark for row in rows for cell in row if cell.source}
+    if len(remarks) > 1:
+        return _draw(rows, look)
+    rows = [[cell._replace(remark="") if cell.source else cell for cell in row] for row in rows]
+    return _draw(rows, look, "".join(f"{remark}." for remark in remarks if remark))
+
+
+def means_label(order: float) -> str:
+    return f"(C,{order:g}) means" if order else ""
+
+
+def _ending(run: Run, time: float) -> str:
+    """The state of an unfinished run."""
+    state = state_of(run)
+    return "blew up later" if state == "blew up" and time < run.times[-1] else state
+
+
+def _times_of(runs: list[Run], look: Look) -> list[list[float]]:
+    """Runs are compared at times that all hold, if there are some, and each is shown to its end."""
+    if look.times:
+        return [snapshot_times(run, look.times) for run in runs]
+    held = [{float(f"{time:.12g}"): time for time in run.times.tolist()} for run in runs]
+    common = a_few(sorted(set(held[0]).intersection(*held)))
+    if len(common) < 2:
+        return [a_few(list(times.values())) for times in held]
+    return [sorted({*(times[time] for time in common), max(times.values())}) for times in held]
+
+
+def _steady_row(subjects: Sequence[Subject], look: Look) -> list[Cell]:
+    """The right-hand side is shown again only where it changes."""
+    row, shown = [], None
+    for subject in subjects:
+        run, order = subject.run, cesaro_order(subject.run, look.cesaro)
+        for field in look.field or ("f", "u"):
+            heading = (
+                subject.label
+                if len(subjects) > 1
+                else {"f": "Right-hand side", "u": "Solution"}.get(field, "")
+            )
+            if field == "f" and not look.field:
+                f, heading = run.coefficients("f", cesaro=order), "Right-hand side"
+                if shown is not None and relative_error([f], [shown]) < 1e-10:
+                    continue
+                shown = f
+            row.append(Cell(Source(run, field, run.times[-1], order), heading, remark=means_label(order)))
+    return row
+
+
+def _member_cell(run: Run | None, look: Look) -> Cell:
+    if run is None:
+        return Cell(None, remark="not started")
+    try:
+        (time,) = snapshot_times(run, look.times or [LAST])
+    except DamagedError:
+        raise
+    except InputError:
+        return Cell(None, remark=", ".join(filter(None, ["no snapshot", state_of(run)])))
+    order = cesaro_order(run, look.cesaro)
+    facts = [*time_labels([time] * (run.spec["kind"] == "evolve")), means_label(order), _ending(run, time)]
+    return Cell(
+        Source(run, (look.field or run.fields)[0], time, order), remark=", ".join(filter(None, facts))
+    )
+
+
+def _fitted(rows: list[list[Cell]], aspect: int) -> list[list[Cell]]:
+    """Rows that are too long for a page become columns, or else are wrapped."""
+    longest, most = max(map(len, rows)), 7 if aspect == 1 else 3
+    if longest <= most:
+        return rows
+    if 1 < len(rows) <= most and len({tuple(cell.heading for cell in row) for row in rows}) == 1:
+        columns = zip(*rows, strict=True)
+        return [[cell._replace(heading=cell.side, side=cell.heading) for cell in each] for each in columns]
+    most = max(5 if aspect == 1 else 3, math.isqrt(longest // aspect))
+    across = math.ceil(longest / math.ceil(longest / most))
+    return [row[first : first + across] for row in rows for first in range(0, len(row), across)]
+
+
+def _draw(rows: list[list[Cell]], look: Look, note: str = "") -> Figure:
+    if (count := sum(map(len, rows))) > _MOST_MAPS:
+        raise InputError(
+            f"That is {count} maps, and {_MOST_MAPS} fit on a sheet. Give fewer --times or runs."
+        )
+    sheet = Sheet(_fitted(rows, look.make_projection().aspect), look, note)
+    # Four pixels to the shortest wave at the centre of a map.
+    degree = max(source.run.spec["degree"] for source, _ in sheet.maps)
+    needed = 4 * degree * sheet.projection.radians_across / (2 * math.pi) / sheet.map_width
+    affordable = math.sqrt(_MOST_PIXELS / np.prod(sheet.figure.get_size_inches()))
+    sheet.figure.set_dpi(look.dpi or min(max(300, 100 * math.ceil(needed / 100)), 600, int(affordable)))
+    # Waves finer than the figure's pixels are drawn larger, and Matplotlib averages them.
+    dpi = min(max(needed, sheet.figure.dpi), 2 * sheet.figure.dpi, affordable)
+    rasterize = Rasterizer(sheet.projection, 2 * math.ceil(dpi * sheet.map_width / 2), look.part)
+    rasters = [rasterize(source) for source, _ in sheet.maps]
+    extrema = [(raster.low, raster.high) for raster in rasters]
+    limits = colour_limits(look, extrema)
+    for (_, target), raster in zip(sheet.maps, rasters, strict=True):
+        sheet.show(target, raster, limits)
+    sheet.add_colour_bar(limits, extrema)
+    return sheet.figure

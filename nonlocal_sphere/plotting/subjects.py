@@ -1,0 +1,91 @@
+"""The runs in a picture, with the names that it gives them."""
+
+import itertools
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.plotting.labels import number
+from nonlocal_sphere.storage.reader import Run
+
+_MOST_TIMES, _FEW_TIMES = 6, 5
+
+
+class Subject(NamedTuple):
+    name: str
+    run: Run
+
+    @property
+    def label(self) -> str:
+        """The name, with the state of a run that has not finished."""
+        return f"{self.name} ({state})" if (state := state_of(self.run)) else self.name
+
+
+def state_of(run: Run) -> str:
+    """Empty for a finished run."""
+    status = run.status
+    if status["state"] == "failed" and status.get("message", "").startswith("The solution blew up"):
+        return "blew up"
+    return {"finished": "", "running": "still running"}.get(status["state"], status["state"])
+
+
+def named(runs: Sequence[Run], labels: Sequence[str] = ()) -> list[Subject]:
+    """By these labels, or their specs' names, or their folders where the names do not tell them apart."""
+    if labels:
+        if len(labels) != len(runs):
+            raise InputError(f"--label: give it once for each of the {len(runs)} directories, or not at all.")
+        return list(map(Subject, labels, runs))
+    for names in ([str(run.spec["name"]) for run in runs], [run.path.resolve().name for run in runs]):
+        if len(set(names)) == len(runs):
+            return list(map(Subject, names, runs))
+    return [Subject(str(run.path), run) for run in runs]
+
+
+def sweep_members(run: Run) -> list[tuple[list[str], Run | None]]:
+    """Each member's settings as text, with its run if that has started."""
+    started, sweep = {member.path.name: member for member in run.members}, run.spec["sweep"]
+    names = [key.removeprefix("parameters.").removeprefix("operator.") for key in sweep]
+    names = names if len(set(names)) == len(names) else list(sweep)
+    texts = [
+        [f"{name} = {_text(v)}" for v in values] for name, values in zip(names, sweep.values(), strict=True)
+    ]
+    return [(list(each), started.get(f"{i:04d}")) for i, each in enumerate(itertools.product(*texts))]
+
+
+def with_members(subjects: Sequence[Subject]) -> list[Subject]:
+    """Each sweep is replaced by its members."""
+    found = []
+    for name, run in subjects:
+        if "sweep" not in run.spec:
+            found.append(Subject(name, run))
+        elif not run.members:
+            raise InputError(f"{run.path}: none of its members has started. Try again once one has.")
+        else:
+            prefix = [name] * (len(subjects) > 1)
+            found += [
+                Subject(", ".join(prefix + texts), member) for texts, member in sweep_members(run) if member
+            ]
+    return found
+
+
+def a_few(times: Sequence[float]) -> list[float]:
+    """All of a short list, or else some spread evenly from its first to its last."""
+    if len(times) <= _MOST_TIMES:
+        return list(times)
+    count = (
+        _MOST_TIMES
+        if (len(times) - 1) % (_FEW_TIMES - 1) and not (len(times) - 1) % _FEW_TIMES
+        else _FEW_TIMES
+    )
+    return [times[round(i)] for i in np.linspace(0, len(times) - 1, count)]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict) and list(value) == ["expression"]:
+        value = value["expression"]
+    if isinstance(value, float):
+        return number(value, 12)
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False).replace('"', "")
