@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from nonlocal_sphere.cli import eigen, results, running, specs
+from nonlocal_sphere.cli import eigen, pictures, results, running, specs
 from nonlocal_sphere.cli.display import tell
 from nonlocal_sphere.errors import NlsphereError, ResourceError, StoppedError
 from nonlocal_sphere.version import __version__
@@ -21,7 +21,7 @@ app = typer.Typer(
 for panel, commands in {
     "Solve": [running.run, running.resume, eigen.eigen, specs.stability],
     "Write a spec": [specs.init, specs.check, specs.schema],
-    "Use the results": [results.info, results.compare],
+    "Use the results": [results.info, results.compare, pictures.plot, pictures.movie, pictures.export],
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)  # type: ignore[type-var]

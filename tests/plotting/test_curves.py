@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from nonlocal_sphere.equations.stability import Stability
+from nonlocal_sphere.plotting import Look, plot_eigenvalues, plot_stability, stability
+from nonlocal_sphere.plotting.kinds import draw
+
+
+def test_energy(runs):
+    t, energy = draw([runs("heat")], "energy", Look()).axes[0].lines[0].get_data()
+    np.testing.assert_allclose(energy, 4 * np.pi / 3 * np.exp(-4 * t))
+
+
+def test_diagnostics(runs):
+    t, norm = draw([runs("heat")], "diagnostics", Look()).axes[1].lines[0].get_data()
+    np.testing.assert_allclose(norm, np.sqrt(4 * np.pi / 3) * np.exp(-2 * t))
+
+
+def test_power_is_of_the_raw_field(runs):
+    l, power = draw([runs("means")], "power", Look(times=[0])).axes[0].lines[0].get_data()
+    np.testing.assert_allclose(power, 4 * np.pi / 3 * (l == 1), atol=1e-14)
+
+
+def test_spectra_have_their_own_labels(runs):
+    left, right = draw([runs("spectra")], "spectrum", Look()).axes
+    assert (left.get_title(), right.get_title()) == ("α = −0.5", "α = 0.5")
+    lines, l = {line.get_label(): line.get_xydata().T for line in left.lines}, np.arange(1, 61)
+    np.testing.assert_allclose(lines["δ = 0"], [l, l * (l + 1)])
+    np.testing.assert_allclose(lines["δ = 2"], [l, 2 * l])
+
+
+def test_exact_eigenvalues_stay_in_the_picture_of_errors(runs):
+    _, errors = draw([runs("methods")], "errors", Look()).axes
+    assert not errors.lines[0].get_ydata().any() and errors.get_ylim()[0] < 0
+
+
+def test_two_studies_stand_side_by_side_with_reference_slopes(runs):
+    degrees, steps = draw([runs("degrees"), runs("steps")], "errors", Look()).axes
+    assert (degrees.get_xscale(), steps.get_xscale()) == ("linear", "log")
+    measured, guide = (np.polyfit(*np.log(line.get_data()), 1)[0] for line in steps.lines)
+    assert guide == pytest.approx(4) and measured == pytest.approx(4, abs=0.3)
+    rate = np.diff(np.log(degrees.lines[0].get_ydata()[::2]))[0] / 4
+    assert f"exp(−{-rate:.2g} " in degrees.lines[1].get_label()
+
+
+def test_a_narrow_unstable_band_fills_a_panel(monkeypatch, tmp_path):
+    l, figures = np.arange(400), []
+    monkeypatch.setattr(stability, "save", lambda figure, _: figures.append(figure))
+    plot_stability(Stability({"u": 1}, 0.4 - (l - 5) ** 2 / 40, 0 * l), "", tmp_path / "rates.png")
+    whole, close = figures[0].axes
+    assert whole.get_ylim()[0] < -3000
+    assert np.ptp(close.get_ylim()) < 2.5 and 8 < close.get_xlim()[1] < 20
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("values", [[0], np.cos(np.arange(99)), -np.arange(99)])
+def test_any_rates_can_be_drawn(tmp_path, values):
+    values = np.array(values, float)
+    plot_eigenvalues(values, r"$\frac$", tmp_path / "a.svg")
+    plot_stability(Stability({"u": 0}, values, np.abs(values)), r"$\frac$", tmp_path / "b.svg")
+    assert all(r"$\frac$" in (tmp_path / name).read_text().replace(r"\$", "$") for name in ("a.svg", "b.svg"))
