@@ -1,5 +1,6 @@
 """The specs that are timed, and interleaved timing."""
 
+import logging
 import tempfile
 import time
 from collections.abc import Callable, Iterable
@@ -8,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import nonlocal_sphere
+
+logging.getLogger("nonlocal_sphere").setLevel(logging.ERROR)
 
 STEP = 2.0**-10
 ROUNDS = 9

@@ -12,6 +12,8 @@ from nonlocal_sphere.transform.gauss.tables import BLOCK, RESCALE_BITS, Fourier,
 from nonlocal_sphere.transform.layout import Layout
 
 _KERNELS = "transform.gauss.legendre_kernels"
+_POLAR = np.pi / 4
+"""A block of vectors that starts within this colatitude runs the recurrence in sin²θ."""
 _WIDEST_VECTOR = 300
 """Bound on n × the spread of sin θ within a vector. Its lanes then share a scale without underflow."""
 
@@ -62,7 +64,7 @@ class LegendrePlan:
         layout, count = self.layout, len(self.rings)
         vectors = -(-count // BLOCK) * BLOCK
         squares = aligned_zeros(vectors, LANES)
-        first_polar = BLOCK * int((self.theta[::BLOCK, 0] > np.pi / 4).sum())
+        first_polar = BLOCK * int((self.theta[::BLOCK, 0] > _POLAR).sum())
         precise = self.theta.astype(np.longdouble)
         squares[:count] = np.cos(precise) ** 2
         squares[first_polar:count] = -(np.sin(precise[first_polar:]) ** 2)
@@ -93,15 +95,24 @@ class LegendrePlan:
 
 
 def _fill_lanes(theta: Array, degree: int) -> tuple[Array, Array]:
-    """Group the rings from the equator on. Spare lanes repeat their vector's last ring."""
-    radii = (degree * np.sin(theta)).tolist()
-    groups: list[list[int]] = []
+    """Group the rings from the equator on. Spare lanes repeat the ring before them."""
+    radii, angles = (degree * np.sin(theta)).tolist(), theta.tolist()
+    lanes: list[int] = []
+
+    def fill_up(size: int) -> None:
+        lanes.extend(lanes[-1:] * (-len(lanes) % size))
+
+    def first_of(size: int) -> int:
+        return lanes[(len(lanes) - 1) // size * size]
+
     for ring in np.argsort(-theta, kind="stable").tolist():
-        if not groups or len(groups[-1]) == LANES or radii[groups[-1][0]] - radii[ring] > _WIDEST_VECTOR:
-            groups.append([])
-        groups[-1].append(ring)
-    rings = np.array([group + group[-1:] * (LANES - len(group)) for group in groups])
-    return rings, np.arange(LANES) < np.array([[len(group)] for group in groups])
+        if lanes and radii[first_of(LANES)] - radii[ring] > _WIDEST_VECTOR:
+            fill_up(LANES)
+        if lanes and degree > 128 and angles[ring] < np.pi / 16 and angles[first_of(BLOCK * LANES)] > _POLAR:
+            fill_up(BLOCK * LANES)  # Where rings are sparse, one near the pole needs a polar block.
+        lanes.append(ring)
+    fill_up(LANES)
+    return np.reshape(lanes, (-1, LANES)), np.diff(lanes, prepend=-1).reshape(-1, LANES) != 0
 
 
 def _sectoral(layout: Layout, theta: Array, seeds: Array, levels: Array) -> None:

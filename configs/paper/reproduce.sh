@@ -1,0 +1,34 @@
+#!/usr/bin/env bash
+# Run every experiment of the paper, and draw its figures.
+#
+#   reproduce.sh [--quick] [FOLDER]     the default folder is runs/paper, or runs/paper-quick
+#
+# It can be stopped and started again: finished runs are skipped, and the others resume.
+set -euo pipefail
+
+here=$(cd "$(dirname "$0")" && pwd)
+quick=false
+if [[ ${1:-} == --quick ]]; then quick=true && shift; fi
+if [[ ${1:-} == -* || $# -gt 1 ]]; then echo "Usage: $0 [--quick] [FOLDER]" >&2 && exit 2; fi
+if $quick; then out=${1:-runs/paper-quick}; else out=${1:-runs/paper}; fi
+
+# run NAME [KEY=VALUE]...     the settings apply to --quick alone
+run() {
+  local command=(nlsphere run "$here/$1.yaml" --out "$out/$1" --resume)
+  if $quick; then for setting in "${@:2}"; do command+=(--set "$setting"); done; fi
+  "${command[@]}" >/dev/null
+}
+
+run eigenvalue-methods degree=100 spectrum.timing=true
+run spectra degree=100
+run poisson-convergence
+run death-star-nonlocal
+run death-star-local
+run allen-cahn-space 'convergence.values=[31, 63, 95]' 'convergence.reference={degree: 127, step: 2^-7}' time.step=2^-6
+run allen-cahn-time 'convergence.values=[1/2, 1/4, 1/8, 1/16]' 'convergence.reference={degree: 127, step: 2^-7}' degree=127
+for operator in local nonlocal; do
+  run allen-cahn-$operator degree=127
+  run brusselator-$operator degree=99
+done
+
+cd "$out"

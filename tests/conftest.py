@@ -1,0 +1,22 @@
+import itertools
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import nonlocal_sphere
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def solve(tmp_path):
+    """Run a spec into a new directory."""
+    numbers = itertools.count()
+
+    def run(spec, threads=1, **keys):
+        return nonlocal_sphere.run(spec | keys, tmp_path / f"run{next(numbers)}", threads=threads)
+
+    return run

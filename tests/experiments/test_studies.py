@@ -1,0 +1,151 @@
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+import nonlocal_sphere
+from nonlocal_sphere import InputError, ResourceError, open_run
+from tests.support import ALLEN_CAHN, contents, nlsphere, start, wait_for, write_spec
+
+SWEEP = ALLEN_CAHN | {"sweep": {"operator.delta": [0, "1/2"], "time.scheme": ["etd1", "ETDRK4"]}}
+SLOW = {
+    "time": {"end": 4, "step": 1e-3},
+    "degree": 50,
+    "output": {"checkpoint_seconds": 0.05, "diagnostics_every": 50},
+}
+CONVERGENCE = {"convergence": {"vary": "degree", "values": [40, 45]}}
+
+
+def test_a_sweep_is_its_members(solve):
+    run = solve(SWEEP)
+    assert run.sweep["operator.delta"].tolist() == [0, 0, 0.5, 0.5]
+    assert run.sweep["time.scheme"].tolist() == ["etd1", "etdrk4"] * 2
+    alone = solve(ALLEN_CAHN, operator={"alpha": -0.5, "delta": 0.5})
+    assert contents(run.path / "0003") == contents(alone.path)
+    assert run.sweep["energy"][3] == alone.diagnostics["energy"][-1]
+
+
+def test_every_way_to_share_members_gives_the_same_bits(solve, tmp_path):
+    expected, spec = contents(solve(SWEEP).path), write_spec(tmp_path, SWEEP)
+    run = nonlocal_sphere.run(spec, tmp_path / "jobs", jobs=8, threads=2)
+    assert contents(run.path) == expected and {member.status["threads"] for member in run.members} == {1}
+
+    array = [start("run", spec, "--out", tmp_path / "array", "--index", k) for k in (2, 0, 3)]
+    assert [(process.communicate()[0], process.returncode) for process in array] == [
+        (f"{tmp_path}/array/000{k}\n", 0) for k in (2, 0, 3)
+    ]
+    result = nlsphere("run", spec, "--out", tmp_path / "array", "--resume")
+    assert contents(tmp_path / "array") == expected and "operator.delta" in result.stderr
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_one_failure_does_not_stop_the_others(tmp_path, jobs):
+    with pytest.raises(ResourceError, match=r"(?s)1 of 3 members failed.*0001.*blew up"):
+        nonlocal_sphere.run(
+            ALLEN_CAHN | {"sweep": {"initial.u": [1, 100, "z"]}}, tmp_path, jobs=jobs, threads=2
+        )
+    assert open_run(tmp_path).sweep["state"].tolist() == ["finished", "failed", "finished"]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ({"initial.u": ["z", "log(z)"]}, "0001 .*not finite"),
+        ({"operator.distance": ["geodesic", "euclidean"], "operator.delta": [1, 3]}, "delta is 3"),
+    ],
+)
+def test_all_members_are_validated_first(solve, tmp_path, sweep, message):
+    with pytest.raises(InputError, match=message):
+        solve(ALLEN_CAHN, sweep=sweep)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_sweep_of_convergence_studies(solve):
+    run = solve(SWEEP, convergence={"vary": "step", "values": [0.1, 0.05], "reference": {"step": 0.002}})
+    assert [member.errors["order"][1, 0] for member in run.members] == pytest.approx([1, 4, 1, 4], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("study", "jobs", "number"),
+    [
+        (SWEEP, 1, signal.SIGKILL),
+        (SWEEP, 2, signal.SIGKILL),
+        (SWEEP, 2, signal.SIGTERM),
+        (ALLEN_CAHN | CONVERGENCE, 1, signal.SIGKILL),
+    ],
+)
+def test_studies_resume(solve, tmp_path, study, jobs, number):
+    spec, out = write_spec(tmp_path, study | SLOW), tmp_path / "study"
+    process = start("run", spec, "--out", out, "--jobs", jobs, "--threads", jobs)
+    wait_for((out / "0001" / "checkpoint.h5").exists)
+    process.send_signal(number)
+    assert "Traceback" not in process.communicate()[1]
+    assert (process.returncode, open_run(out).status["state"]) == (
+        (4, "stopped") if number == signal.SIGTERM else (-9, "killed")
+    )
+    assert nlsphere("resume", out, "--threads", 1).returncode == 0
+    assert contents(out) == contents(solve(study | SLOW).path)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a real Dask scheduler on the loopback interface, and its two workers."""
+    processes = []
+
+    def dask(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *map(str, arguments),
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    try:
+        dask("scheduler", "--port", port)
+        for _ in range(2):
+            dask("worker", f"tcp://127.0.0.1:{port}", "--nthreads", 1, "--no-nanny")
+        yield f"tcp://127.0.0.1:{port}", processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_survives_a_stop_and_the_loss_of_a_worker(solve, tmp_path, cluster):
+    (address, workers), out = cluster, tmp_path / "dask"
+    long = SWEEP | SLOW | {"time": {"end": 12, "step": 1e-3}}
+    command = "run", write_spec(tmp_path, long), "--out", out, "--scheduler", address, "--resume"
+
+    def is_busy(worker):
+        for lock in out.glob("0*/.lock"):
+            with contextlib.suppress(OSError, ValueError):
+                if (
+                    json.loads(lock.read_text())["pid"] == worker.pid
+                    and lock.with_name("checkpoint.h5").exists()
+                ):
+                    return True
+        return False
+
+    process = start(*command)
+    wait_for(lambda: any(map(is_busy, workers)))
+    process.terminate()
+    assert "Stopped by SIGTERM" in process.communicate()[1] and process.returncode == 4
+
+    process = start(*command)
+    wait_for(lambda: any(map(is_busy, workers)))
+    os.kill(next(filter(is_busy, workers), workers[0]).pid, signal.SIGKILL)
+    stderr = process.communicate()[1]
+    assert process.returncode == 0, stderr
+    assert contents(out) == contents(solve(long).path)
