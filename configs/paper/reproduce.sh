@@ -32,3 +32,15 @@ for operator in local nonlocal; do
 done
 
 cd "$out"
+pair=(--label Local --label Nonlocal)
+for format in pdf png; do
+  nlsphere plot eigenvalue-methods --out figure-1.$format
+  nlsphere plot spectra --out figure-2.$format
+  nlsphere plot poisson-convergence --out figure-3.$format
+  nlsphere plot death-star-{nonlocal,local} --label "Nonlocal solution" --label "Local solution" --view 20 60 --out figure-4.$format
+  nlsphere plot allen-cahn-{space,time} --label "Spatial error" --label "Temporal error" --out figure-6.$format
+  nlsphere plot allen-cahn-{local,nonlocal} "${pair[@]}" --out figure-7.$format
+  nlsphere plot allen-cahn-{local,nonlocal} "${pair[@]}" --kind energy --out figure-8.$format
+  nlsphere plot brusselator-{local,nonlocal} "${pair[@]}" --out figure-9.$format
+done >/dev/null
+ls "$PWD"/figure-*

@@ -44,8 +44,16 @@ def _file(value: Any, info: ValidationInfo) -> str:
         raise InputError(f"this path cannot be followed: {error}") from None
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | Real) else value
+class _OneOrMore:
+    """Metadata for a list that may be written as its only item."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        listed = BeforeValidator(lambda value: [value] if isinstance(value, str | Real) else value)
+        return listed.__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, core_schema: Any, handler: Any) -> Any:
+        schema = handler(core_schema)
+        return {"anyOf": [schema, schema["items"]]}
 
 
 def one_of(options: Collection[str]) -> Any:
@@ -65,5 +73,4 @@ Degree = Annotated[Whole, Field(ge=0, le=MAX_DEGREE)]
 Expression = Annotated[str, BeforeValidator(_to_text), _NUMBER_SCHEMA]
 Name = Annotated[str, AfterValidator(_name)]
 File = Annotated[str, BeforeValidator(_file)]
-ONE_OR_MORE = BeforeValidator(_listed)
-"""Metadata for a list that may be written as its only item."""
+ONE_OR_MORE = _OneOrMore()

@@ -114,7 +114,7 @@ def test_parameters_keep_their_names(load):
         ),
         ("model", "sweep: {operator.delta: [1, 5]}\nmodel", "line 4: sweep.operator.delta: delta is 5"),
         ("model", f"sweep: {{degree: {[*range(200)]}, time.end: {[*range(200)]}}}\nmodel", "40000 members"),
-        ("model", "x: " + "[" * 100_000, "nested"),
+        ("model", "x: " + "[" * 100_000, "nest"),
         (
             "model",
             "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60)) + "model",

@@ -44,10 +44,11 @@ class LegendrePlan:
         )
 
     def tasks(self, direction: str, rows: Sequence[Array], fourier: Array) -> list[Task]:
-        """The tasks that "synthesize" or "analyze" the rows, two at a time."""
+        """The tasks that "synthesize" or "analyze" the rows, two at a time where the registers allow."""
+        size = 2 if LANES == 8 or self.channels == 2 else 1
         tasks = []
-        for first in range(0, len(rows), 2):
-            group = rows[first : first + 2]
+        for first in range(0, len(rows), size):
+            group = rows[first : first + size]
             function = numba_kernel(_KERNELS, f"{direction}_{len(group)}x{self.channels}")
             arguments = self.table, Addresses(group), self.view(fourier, first), self._scratch
             tasks.append(Task(function, self.layout.loop, arguments))
