@@ -1,0 +1,104 @@
+"""The manual's commands run, and it names all that there is to name.
+
+`sh` and `python` blocks are run. A `yaml` block that starts with a file's name is saved under it.
+`bash` blocks, such as `make demo`, are left to CI or need a cluster.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import nonlocal_sphere
+from nonlocal_sphere.cli import app
+from nonlocal_sphere.equations.functions import ARITY
+from nonlocal_sphere.models import MODELS
+from nonlocal_sphere.spec.schema import Spec
+from nonlocal_sphere.stepping.schemes import SCHEMES
+from tests.support import CONFIGS, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def words_in_code(*pages):
+    text = "\n".join((ROOT / "docs" / page).read_text() for page in pages)
+    return {word for code in re.findall(r"`+([^`]+)`+", text) for word in re.findall(r"[\w-]+", code)}
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/commands.md", "docs/python.md"])
+def test_the_commands_run(tmp_path, page):
+    blocks = re.findall(
+        r"^```(sh|python|yaml)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL
+    )
+    assert blocks
+    for language, code in blocks:
+        if language == "yaml":
+            (tmp_path / code.split()[1]).write_text(code)
+            continue
+        command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+        result = subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True)
+        assert (
+            result.returncode == 0
+            and result.stdout
+            and "Warning" not in result.stderr.replace("Warning: The unstable band", "")
+        ), result.stderr
+
+
+def test_every_spec_key_is_documented():
+    schema = Spec.model_json_schema()
+    keys = {key for section in [schema, *schema["$defs"].values()] for key in section["properties"]}
+    functions = {name for name in ARITY if not name.startswith("arc")}
+    assert {*keys, *SCHEMES, *functions} <= words_in_code("spec.md")
+    assert set(MODELS) <= words_in_code("models.md")
+
+
+def test_every_option_and_public_name_is_documented():
+    commands = typer.main.get_command(app).commands
+    options = {
+        name
+        for command in commands.values()
+        for p in command.params
+        for name in (p.secondary_opts or p.opts)[:1]
+    }
+    expected = {*commands, *(name for name in options if name.startswith("--"))}
+    assert expected <= words_in_code("commands.md", "pictures.md", "export.md")
+    members = [name for name in vars(nonlocal_sphere.Run) if not name.startswith("_")]
+    assert {*nonlocal_sphere.__all__, *members} <= words_in_code("python.md")
+    assert all(getattr(nonlocal_sphere, name) for name in nonlocal_sphere.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
+
+
+def test_the_slurm_script_requeues_until_it_is_done(tmp_path):
+    """With a stand-in for scontrol, and a wall time that allows one step."""
+    script = re.search(r"```bash\n(#!/bin/bash.*?)```", (ROOT / "docs" / "batch.md").read_text(), re.DOTALL)[
+        1
+    ]
+    script = 'scontrol() { echo "$@" >> requeued; }\n' + script.replace("3h50m", "0 --set time.end=0.2")
+    (tmp_path / "sweep.yaml").write_text((CONFIGS / "sweep.yaml").read_text())
+    job = ENVIRONMENT | {"SLURM_ARRAY_JOB_ID": "7", "SLURM_ARRAY_TASK_ID": "5"}
+    codes = [subprocess.run(["bash", "-c", script], cwd=tmp_path, env=job).returncode for _ in range(3)]
+    assert codes == [4, 0, 0] and (tmp_path / "requeued").read_text() == "requeue 7_5\n"
+
+
+@pytest.mark.paper
+def test_reproduce_quick_draws_every_figure(tmp_path):
+    subprocess.run([CONFIGS / "paper" / "reproduce.sh", "--quick", tmp_path], env=ENVIRONMENT, check=True)
+    assert sorted(path.stem for path in tmp_path.glob("*.pdf")) == [
+        f"figure-{k}" for k in (1, 2, 3, 4, 6, 7, 8, 9)
+    ]
