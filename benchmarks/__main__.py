@@ -10,6 +10,7 @@ SECTIONS = {
     "scaling": (["benchmarks.scaling"], {}),
     "kernels": (["benchmarks.kernels"], {}),
     "processes": (["benchmarks.processes"], {}),
+    "accuracy": (["benchmarks.accuracy"], {}),
     "transforms": (["benchmarks.transforms"], {}),
 }
 

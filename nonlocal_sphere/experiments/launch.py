@@ -56,7 +56,10 @@ def launch(spec: Spec, label: str, out: Path | None, options: Options) -> Path:
         needs = job.needs()
         if not options.scheduler:
             require_memory(needs.memory)
-        require_disk(needs.disk - (0 if is_numbered else directory.bytes_used()), directory.path)
+        require_disk(
+            needs.disk - (directory.bytes_used() if not is_numbered and directory.holds_a_run() else 0),
+            directory.path,
+        )
         job.prepare(directory if resumed else None)
     if is_numbered:
         directory = RunDirectory.numbered(directory.path)

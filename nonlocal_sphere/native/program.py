@@ -5,6 +5,7 @@ takes the next, while that item's data is in its cache. Threads meet only where 
 No item's result depends on which thread does it, so neither do the bits of any answer.
 """
 
+import contextlib
 import ctypes
 import itertools
 import threading
@@ -99,7 +100,10 @@ class Team:
                 helper = self._helpers.get(thread)
                 if helper is None or not helper.is_alive():
                     helper = self._helpers[thread] = threading.Thread(target=self._help, args=(thread,))
-                    helper.start()
+                    with contextlib.suppress(
+                        RuntimeError
+                    ):  # Past a limit on threads, the others do its share.
+                        helper.start()
             function(words, 0, 0)
 
     def _help(self, thread: int) -> None:

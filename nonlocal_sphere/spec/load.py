@@ -17,22 +17,11 @@ from nonlocal_sphere.spec.defaults import (
     value_at,
     with_value,
 )
+from nonlocal_sphere.spec.messages import MOST_PROBLEMS, describe_problems, from_pydantic
 from nonlocal_sphere.spec.rules import problems_of
-from nonlocal_sphere.spec.schema import MAX_MEMBERS, Spec, hint_for_key
+from nonlocal_sphere.spec.schema import MAX_MEMBERS, Spec
 from nonlocal_sphere.spec.yaml_reader import MAX_BYTES, Document, Location, Problem, read_yaml
 from nonlocal_sphere.text import decode
-
-_MOST_PROBLEMS = 30
-_EXPECTED = {
-    "dict_type": "a mapping of keys to values",
-    "model_type": "a mapping of keys to values",
-    "list_type": "a list, as in [1, 2]",
-    "tuple_type": "a list, as in [1, 2]",
-    "string_type": "text",
-    "bool_type": "true or false",
-    "bool_parsing": "true or false",
-}
-_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
 def load_spec(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Spec:
@@ -56,7 +45,7 @@ def load_spec(source: str | Path | Mapping[str, Any], overrides: Mapping[str, An
             }
         spec, problems = _validate({**data, "name": data.get("name") or path.stem}, path.parent)
         if spec is None or document.problems:
-            raise InputError(_describe([*document.problems, *problems], lines))
+            raise InputError(describe_problems([*document.problems, *problems], lines))
         return spec
 
 
@@ -89,7 +78,7 @@ def members_of(spec: Spec) -> Iterator[tuple[dict[str, Any], Spec]]:
         member, problems = _validate(_with_settings(data, settings), Path())
         if member is None:
             with about(f"with {describe_settings(settings)}"):
-                raise InputError(_describe(problems, {}))
+                raise InputError(describe_problems(problems, {}))
         yield settings, member
 
 
@@ -155,7 +144,7 @@ def _read_sections(data: dict[str, Any], folder: Path) -> tuple[Spec, list[Probl
             errors = failure.errors(include_url=False)
         for error in errors:
             location = error["loc"]
-            if (problem := _problem(error)) not in problems:
+            if (problem := from_pydantic(error)) not in problems:
                 problems.append(problem)
             if location[0] == "parameters" and len(location) == 2:
                 data.get("parameters", {})[location[1]] = 1
@@ -188,7 +177,7 @@ def _validate_sweep(data: dict[str, Any], folder: Path) -> tuple[Spec | None, li
             if not found:
                 clean[key].append(value_at(to_data(_read_sections(member, folder)[0]), key))
             problems += [p for p in (_blame_sweep(p, sweep) for p in found) if p not in problems]
-            if len(problems) > _MOST_PROBLEMS:
+            if len(problems) > MOST_PROBLEMS:
                 return None, problems
     if problems:
         return None, problems
@@ -199,41 +188,3 @@ def _blame_sweep(problem: Problem, keys: Iterable[str]) -> Problem:
     dotted = ".".join(map(str, problem.location))
     key = next((key for key in keys if f"{key}.".startswith(f"{dotted}.")), None)
     return Problem(("sweep", key), problem.message) if key else problem
-
-
-def _problem(error: Any) -> Problem:
-    kind, context = error["type"], error.get("ctx", {})
-    location = tuple(part for part in error["loc"] if part != "[key]" and "[" not in str(part)[8:])
-    bound = next((name for name in _BOUNDS if name in context), None)
-    if kind == "extra_forbidden":
-        message = f"unknown key.{hint_for_key(location)}"
-    elif kind == "missing":
-        message = "missing. Add it."
-    elif kind == "value_error":
-        message = str(context["error"])
-    elif bound:
-        message = (
-            f"it is {str(error['input'])[:40]}. Give a number that is {_BOUNDS[bound]} {context[bound]}."
-        )
-    elif kind in _EXPECTED:
-        message = f"it must be {_EXPECTED[kind]}."
-    else:
-        message = (
-            error["msg"].replace(" after validation", "").replace("Tuple", "List").replace("Value", "List")
-            + "."
-        )
-    return Problem(location, message)
-
-
-def _describe(problems: list[Problem], lines: Mapping[Location, int | None]) -> str:
-    def line_of(problem: Problem) -> int | None:
-        prefixes = (problem.location[:size] for size in range(len(problem.location), 0, -1))
-        return problem.line or next((lines[prefix] for prefix in prefixes if prefix in lines), None)
-
-    described = []
-    for problem in sorted(problems, key=lambda problem: line_of(problem) or math.inf)[:_MOST_PROBLEMS]:
-        line, key = line_of(problem), ".".join(str(part)[:64] for part in problem.location)
-        described.append(": ".join(filter(None, [line and f"line {line}", key, problem.message])))  # type: ignore[list-item]
-    return "\n".join(
-        described + [f"and {len(problems) - len(described)} more."] * (len(problems) > len(described))
-    )

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from nonlocal_sphere.errors import InputError, did_you_mean
+from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.models import MODELS
 from nonlocal_sphere.spec.values import (
     ONE_OR_MORE,
@@ -238,35 +238,3 @@ class Spec(Section):
     @property
     def all_operators(self) -> dict[str, OperatorSpec]:
         return ({"L": self.operator} if self.operator else {}) | self.operators
-
-
-_SECTIONS: dict[str, type[Section]] = {
-    "operator": OperatorSpec,
-    "operators.*": OperatorSpec,
-    "initial.*": DataSpec,
-    "initial.*.random": RandomSpec,
-    "rhs": DataSpec,
-    "rhs.random": RandomSpec,
-    "noise.*": FieldNoiseSpec,
-    "time": TimeSpec,
-    "output": OutputSpec,
-    "spectrum": SpectrumSpec,
-    "symmetry": SymmetrySpec,
-    "convergence": ConvergenceSpec,
-    "convergence.reference": ReferenceSpec,
-}
-
-
-def hint_for_key(location: tuple[Any, ...]) -> str:
-    """What to say of an unknown key."""
-    *parents, key = map(str, location)
-    if len(parents) > 1 and parents[0] in ("operators", "initial", "noise"):
-        parents[1] = "*"
-    known = _SECTIONS.get(".".join(parents), Spec).model_fields
-    homes = [
-        f"{path}.{key}"
-        for path, section in _SECTIONS.items()
-        if key in section.model_fields and "." not in path
-    ]
-    moved = f" Did you mean '{homes[0]}'?" if homes and not parents else ""
-    return moved or did_you_mean(key, known) or f" The keys here are {', '.join(known)}."
