@@ -31,6 +31,8 @@ class Order(NamedTuple):
     name: str
     spec: dict[str, Any]
     path: str
+    cost: float
+    """In any unit. It is for the estimate of the time left."""
 
 
 class Outcome(NamedTuple):
@@ -61,20 +63,24 @@ def run_members(orders: list[Order], options: Options) -> Iterator[tuple[Order, 
     else:
         yield from _run_here(orders, options)
         return
-    for done, result in enumerate(results, 1):
-        options.progress(done / len(orders), f"{done} of {len(orders)} members")
-        yield result
+    spent, total = 0.0, sum(order.cost for order in orders)
+    for done, (order, outcome) in enumerate(results, 1):
+        spent += order.cost
+        options.progress(spent / total, f"{done} of {len(orders)} members")
+        yield order, outcome
 
 
 def _run_here(orders: list[Order], options: Options) -> Iterator[tuple[Order, Outcome]]:
-    for done, order in enumerate(orders):
-        if options.stop.reason(has_progressed=done > 0):
+    spent, total = 0.0, sum(order.cost for order in orders)
+
+    def progress(fraction: float, text: str) -> None:
+        options.progress((spent + fraction * order.cost) / total, f"{order.name}: {text}")
+
+    for order in orders:
+        if options.stop.reason(has_progressed=spent > 0):
             return
-
-        def progress(fraction: float, text: str, done: int = done, name: str = order.name) -> None:
-            options.progress((done + fraction) / len(orders), f"{name}: {text}")
-
         yield order, run_member(order, Options(options.threads, stop=options.stop, progress=progress))
+        spent += order.cost
 
 
 class _Worker:

@@ -34,6 +34,12 @@ class Member(NamedTuple):
     def __str__(self) -> str:
         return f"{self.folder} ({describe_settings(self.settings)})"
 
+    def order(self, study: Path) -> Order:
+        time = self.spec.time
+        steps = time.end / time.step if time and time.step and not time.tolerance else 0
+        cost = (steps + 10) * ((self.spec.degree or 0) + 30) ** 3
+        return Order(self.folder, to_data(self.spec), str((study / self.folder).absolute()), cost)
+
 
 class Study(Job):
     def __init__(self, spec: Spec, options: Options) -> None:
@@ -82,9 +88,7 @@ class Study(Job):
             if is_finished(RunDirectory(path / member.folder), member.spec):
                 outcomes[member.folder] = Outcome("finished", "")
             else:
-                orders.append(
-                    Order(member.folder, to_data(member.spec), str((path / member.folder).absolute()))
-                )
+                orders.append(member.order(path))
         for order, outcome in run_members(orders, replace(self.options, jobs=self.jobs)):
             outcomes[order.name] = outcome
             journal.directory.append_log(f"{order.name}: {outcome.state}. {outcome.message}")

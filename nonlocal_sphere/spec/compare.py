@@ -9,7 +9,8 @@ from nonlocal_sphere.spec.schema import Spec
 
 def differences(old: Spec, new: Spec) -> list[str]:
     """The keys that differ, apart from the name, a later end and output times past the old one."""
-    before, after = to_data(old), to_data(new) | {"name": old.name}
+    before, after = to_data(old), to_data(new)
+    after["name"] = old.name
     if old.time and new.time and new.time.end >= old.time.end:
         after["time"]["end"] = old.time.end
         for data in (before, after):

@@ -32,6 +32,7 @@ class Dynamics:
 
     def __init__(self, system: System, transform: Transform) -> None:
         self.system, self.layout, self.team = system, transform.layout, transform.team
+        self.layout.load_kernels()
         self.linear = np.array(list(system.linear.values()))
         self.transforms = 0
         """How many the steppers have done."""

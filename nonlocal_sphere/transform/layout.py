@@ -78,6 +78,11 @@ class Layout:
         table[: self.degree + 1] = np.reshape(values, (-1, 1))
         return table
 
+    def load_kernels(self) -> None:
+        """Compile them now if need be, so that no step's timing includes that."""
+        for name in ("combine", "inner"):
+            numba_kernel(_KERNELS, name)
+
     def combine(self, target: Array, terms: Sequence[tuple[Array, Array]]) -> Task:
         """target = Σ weights × row. The target may be among the rows."""
         table = Addresses(array for term in terms for array in term)
