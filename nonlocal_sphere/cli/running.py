@@ -8,7 +8,7 @@ import typer
 
 from nonlocal_sphere.cli.display import progress_display, tell
 from nonlocal_sphere.cli.options import Quiet, RunPath, Settings, SpecPath
-from nonlocal_sphere.errors import BlowUpError, InputError, NlsphereError, StoppedError
+from nonlocal_sphere.errors import InputError, NlsphereError
 
 Threads = Annotated[
     int | None, typer.Option(metavar="N", help="Threads in all. By default, the CPUs that may be used.")
@@ -101,8 +101,8 @@ def _run(spec: Path, out: Path | None, walltime: str | None, quiet: bool, **opti
             result = api.run(spec, out, walltime=seconds, progress=progress, **options)
     except NlsphereError as error:
         if error.directory:
-            if not quiet and not isinstance(error, StoppedError | BlowUpError):
-                tell(results_of(Run(error.directory)))
+            if not quiet and ((partial := Run(error.directory)).sweep or partial.errors):
+                tell(results_of(partial))
             print(error.directory)
         raise
     if not quiet:

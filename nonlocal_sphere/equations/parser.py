@@ -134,7 +134,11 @@ class _Parser:
             raise InputError(f"'{word}' needs an argument, as in {word}(...).")
         hint = _HINTS.get(word) or did_you_mean(word, [*self.symbols, "pi"])
         known = ", ".join(list(self.symbols)[:20])
-        remedy = f" The names here are {known}." if known else " Give a number, or a formula such as 1/6."
+        remedy = (
+            f" The names here are {known}."
+            if known
+            else " Give a number, or a formula of numbers alone such as 1/6."
+        )
         raise InputError(f"unknown name '{word[:64]}'.{hint or remedy}")
 
     def call(self, word: str) -> Node:

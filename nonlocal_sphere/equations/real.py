@@ -1,6 +1,7 @@
 """Trees in real arithmetic: lowering to it, evaluating with NumPy, and differentiating."""
 
 import math
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -109,7 +110,8 @@ def constant(root: Node, values: Mapping[str, float]) -> Any:
 def to_number(value: Any) -> float:
     """A number, or the value of a constant expression."""
     if isinstance(value, str):
-        value = constant(parse(value), {})
+        is_plain = re.fullmatch(r"-?[0-9]{1,20}(\.[0-9]*)?", value)  # Long lists are mostly these.
+        value = float(value) if is_plain else constant(parse(value), {})
     if isinstance(value, complex):
         raise InputError("it is complex. Give a real number, and write 1j in the equation itself.")
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):

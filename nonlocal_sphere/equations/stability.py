@@ -29,12 +29,20 @@ def analyze_stability(system: System, near: Array) -> Stability:
     """
     uniform = _Uniform(system)
     state = uniform.nearest_root(near)
+    names = dict(zip(system.part_names, state.tolist(), strict=True))
+    if not uniform.is_smooth_at(state):
+        raise InputError(
+            f"equations: they have no derivative at the steady state {names}. Smooth the kink there."
+        )
     jacobians = uniform.jacobians(state, slice(None))
     eigenvalues = np.linalg.eigvals(jacobians)
     leading = np.take_along_axis(eigenvalues, eigenvalues.real.argmax(axis=1)[:, None], axis=1)[:, 0]
-    rounding = 1e-14 * np.abs(jacobians).max(axis=(1, 2))  # A neutral mode must not count as unstable.
-    growth = np.where(np.abs(leading.real) > rounding, leading.real, 0.0)
-    return Stability(dict(zip(system.part_names, state.tolist(), strict=True)), growth, np.abs(leading.imag))
+    # A mode is neutral if a change of J the size of its rounding could make it so.
+    shifted = jacobians - 1j * leading.imag[:, None, None] * np.eye(len(state))
+    distance = np.linalg.svd(shifted, compute_uv=False)[:, -1]
+    is_neutral = (distance <= 1e-14 * np.abs(jacobians).max(axis=(1, 2))) & (np.abs(leading.real) < 1e-6)
+    growth = np.where(is_neutral, 0.0, leading.real)
+    return Stability(names, growth, np.abs(leading.imag))
 
 
 class _Uniform:
@@ -84,6 +92,14 @@ class _Uniform:
         )
         return self.linear[degrees] + self.from_outputs[degrees] @ slopes @ self.inputs[degrees]
 
+    def is_smooth_at(self, state: Array) -> bool:
+        """Whether the linearization is finite, and the same from either side."""
+        with np.errstate(all="ignore"):
+            middle = self.jacobians(state, slice(None))
+            moves = np.diag(1e-12 * (np.abs(state) + 1e-3))
+            jumps = [self.jacobians(state + move, slice(None)) - middle for move in (*moves, *-moves)]
+            return bool((np.abs(jumps) <= 1e-5 * (1 + np.abs(middle))).all())
+
     def nearest_root(self, near: Array) -> Array:
         """Newton's method from many starts, moving only where the rates can, so that mass is kept."""
         random, size = np.random.default_rng(0), 1 + np.abs(near)
@@ -95,23 +111,29 @@ class _Uniform:
             _, strengths, directions = np.linalg.svd(samples / scales, full_matrices=False)
             movable = np.linalg.qr((directions[strengths > 1e-11] * scales).T).Q
             starts = [near, *(near + movable @ (movable.T @ offset) for offset in offsets)]
-            roots = [root for start in starts if (root := self._newton(start, movable)) is not None]
+            found = [root for start in starts if (root := self._newton(start, movable)) is not None]
+            # Far off, rates such as exp(-u) only seem to vanish. A true root has rates close beside it.
+            roots = [r for r in found if not self._is_flat_at(r) or np.allclose(r, near)]
         if not roots:
             raise InputError(
                 "initial: no smooth uniform steady state was found near its mean. Start nearer to one."
             )
         return min(roots, key=lambda root: float(np.linalg.norm(root - near)))
 
+    def _is_flat_at(self, state: Array) -> bool:
+        moves = np.diag(0.1 * (1 + np.abs(state)))
+        return all(np.abs(self.rates(state + move)).max() < 1e-13 for move in (*moves, *-moves))
+
     def _newton(self, state: Array, movable: Array) -> Array | None:
-        for _ in range(100):
+        for _ in range(400):
             rates, jacobian = self.rates(state), self.jacobians(state)
             if not (np.isfinite(rates).all() and np.isfinite(jacobian).all()):
                 return None
             step = movable @ np.linalg.lstsq(jacobian @ movable, rates)[0]
             state = state - step
             if (np.abs(step) <= 1e-12 * np.abs(state) + 1e-15).all():
-                explained = np.abs(rates) <= 1e-9 * (np.abs(jacobian) @ (np.abs(state) + 1e-5)) + 1e-14 * (
-                    not step.any()
+                rounding = 1e-9 * (np.abs(jacobian) @ (np.abs(state) + 1e-5)) + 1e-14 * (not step.any())
+                return (
+                    np.where(np.abs(state) > 1e-20, state, 0.0) if (np.abs(rates) <= rounding).all() else None
                 )
-                return np.where(np.abs(state) > 1e-20, state, 0.0) if explained.all() else None
         return None

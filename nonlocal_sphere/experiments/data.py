@@ -17,6 +17,7 @@ from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.fields import field_names
 from nonlocal_sphere.storage.files import reading_hdf5
 from nonlocal_sphere.storage.reader import read_coefficients
+from nonlocal_sphere.storage.snapshots import snapshot_time
 from nonlocal_sphere.transform import coefficients as harmonics
 from nonlocal_sphere.transform.base import Transform
 from nonlocal_sphere.transform.evaluate import RingSampler
@@ -79,11 +80,27 @@ class DataReader:
             with about(data.coefficients):
                 yield self._resized(_read_npy(Path(data.coefficients)))
         if data.snapshot:
-            yield self._resized(_read_snapshot(Path(data.snapshot), data.variable, field))
+            yield self._resized(_read_snapshot(self._last_of(Path(data.snapshot)), data.variable, field))
         if data.grid:
             from nonlocal_sphere.gridded import read_grid
 
             yield self._resized(read_grid(Path(data.grid), data.variable))
+
+    def _last_of(self, path: Path) -> Path:
+        """The snapshot file that a path stands for."""
+        if not path.is_dir():
+            return path
+        directory = RunDirectory(path)
+        if not (files := directory.snapshot_files()):
+            raise InputError(
+                f"{path}: it has no snapshots. Give a run directory, or one of its snapshot files."
+            )
+        if directory.read_status().get("state") != "finished":
+            self._warn(
+                f"{path} has not finished. This run starts from its snapshot at t = "
+                f"{snapshot_time(files[-1]):g}."
+            )
+        return files[-1]
 
     def _resized(self, coefficients: Array) -> Piece:
         beyond = harmonics.power(coefficients)[self._degree + 1 :]
@@ -141,12 +158,6 @@ def _read_npy(path: Path) -> Array:
 
 
 def _read_snapshot(path: Path, variable: str | None, field: str) -> Array:
-    if path.is_dir():
-        if not (files := RunDirectory(path).snapshot_files()):
-            raise InputError(
-                f"{path}: it has no snapshots. Give a run directory, or one of its snapshot files."
-            )
-        path = files[-1]
     with reading_hdf5(path) as file:
         fields = field_names(file["coefficients"])
     if variable is None and field not in fields:

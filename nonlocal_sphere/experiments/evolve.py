@@ -7,7 +7,7 @@ from nonlocal_sphere.equations import tree
 from nonlocal_sphere.equations.parser import COORDINATES, parse
 from nonlocal_sphere.equations.split import as_tree
 from nonlocal_sphere.equations.system import BUILT_IN_OPERATORS, Equations, System
-from nonlocal_sphere.errors import about
+from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.experiments.data import DataReader
 from nonlocal_sphere.experiments.job import GridJob
 from nonlocal_sphere.experiments.journal import Journal, Options
@@ -27,6 +27,7 @@ from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.transform.base import Transform
 
 _FIRST_ADAPTIVE_STEP = 2.0**-10
+_STEPS_WITH_FORCING = 200
 
 
 class Evolution(GridJob):
@@ -42,6 +43,12 @@ class Evolution(GridJob):
         energy = None if spec.energy is None else parse(spec.energy, symbols, operators)
         equations = Equations(rates, spec.parameters, spec.complex, energy, spec.stabilization)
         self.system = system = System(equations, self.spectra, self.degree)
+        self._first_step = spec.time.step or _FIRST_ADAPTIVE_STEP
+        self._is_forced = any("t" in node.symbols for node in rates.values())
+        if self._is_forced and spec.time.steady:
+            raise InputError(
+                "time.steady: the equations depend on t, so a pause need not be a steady state. Remove it."
+            )
         for name in self.spectra:
             if not any(name in node.operators for node in [*rates.values(), energy or tree.ZERO]):
                 self.warnings.append(f"No equation uses the operator {name}.")
@@ -70,7 +77,7 @@ class Evolution(GridJob):
         system, time = self.system, self.time
         parts, slots = len(system.part_names), max(len(system.inputs), len(system.outputs))
         depth = len(self.scheme.multistep.states) if self.scheme.multistep else 1
-        states = depth + 1 + 4 * bool(time.tolerance)
+        states = depth + 1 + 5 * bool(time.tolerance)
         rows = parts * (2 * states + 3) + len(system.inputs) - parts + max(len(system.outputs) - parts, 0)
         memory, disk = self.grid_needs(parts, rows, slots, len(self.schedule.times))
         steps = 0 if time.tolerance or time.steady or not time.step else time.end / time.step
@@ -121,16 +128,14 @@ class Evolution(GridJob):
             self.integrator = self._integrator(Dynamics(self.system, self._transform))
 
     def _beginning(self) -> Checkpoint:
-        return Checkpoint(
-            Memory(0, 0.0, self.time.step or _FIRST_ADAPTIVE_STEP, [self.initial_data(self._transform)]), {}
-        )
+        return Checkpoint(Memory(0, 0.0, self._first_step, [self.initial_data(self._transform)]), {})
 
     def _integrator(self, dynamics: Dynamics) -> Integrator:
         time, noise = self.time, self.spec.noise
         if time.tolerance:
-            return AdaptiveSteps(
-                dynamics, self.scheme, time.step or _FIRST_ADAPTIVE_STEP, time.tolerance, time.end
-            )
+            # The error estimate cannot see a pulse of forcing that falls between its stages.
+            max_step = time.max_step or (time.end / _STEPS_WITH_FORCING if self._is_forced else math.inf)
+            return AdaptiveSteps(dynamics, self.scheme, self._first_step, time.tolerance, time.end, max_step)
         assert time.step is not None
         if noise is None:
             return FixedSteps(dynamics, self.scheme, time.step)

@@ -15,6 +15,8 @@ import numpy as np
 from nonlocal_sphere.errors import NlsphereError, StoppedError
 from nonlocal_sphere.experiments.stop import Stop
 from nonlocal_sphere.native.target import CPU_NAME
+from nonlocal_sphere.spec.defaults import to_data
+from nonlocal_sphere.spec.schema import Spec
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.version import __version__
 
@@ -63,6 +65,12 @@ class Journal:
         self._saved_at = time.monotonic()
         self.add_timing("setup_seconds", setup_seconds)
         self.add_timing("total_seconds", setup_seconds)
+
+    def open(self, spec: Spec) -> None:
+        """Record what is to run."""
+        self.status |= {"end": spec.time.end if spec.time else None, "spec": to_data(spec)}
+        self.directory.write_spec(self.status["spec"])
+        self.save()
 
     def add_timing(self, name: str, amount: float) -> None:
         self.status["timings"][name] = round(self.status["timings"].get(name, 0) + amount, 6)

@@ -48,7 +48,7 @@ def require_memory(needed: int) -> None:
     if (available := available_memory()) is not None and needed > available:
         raise ResourceError(
             f"The run needs about {in_bytes(needed)} of memory, and {in_bytes(available)} is available. "
-            "Lower the degree, dealias or --jobs, or ask for more memory."
+            "Lower the degree, dealias or --jobs, or for very many steps raise output.diagnostics_every."
         )
 
 

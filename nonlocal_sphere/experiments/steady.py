@@ -56,7 +56,9 @@ class SteadyProblem(GridJob):
                     "helmholtz with c: 0."
                 )
             symbol[0] = 1
-        singular = np.abs(symbol) <= _RESONANCE * shift
+        sizes = np.pad(np.abs(self.spectra["L"]), 1)
+        rounding = 1e-13 * np.maximum(np.maximum(sizes[:-2], sizes[2:]), sizes[1])
+        singular = np.abs(symbol) <= np.maximum(_RESONANCE * shift, rounding)
         if (driven := singular & (np.sqrt(power(f)) > _NOTHING * norm(f))).any():
             l = int(np.argmax(driven))
             key, remedy = ("c", "Change c") if shift else ("operator", "Change the operator")
@@ -75,8 +77,7 @@ class SteadyProblem(GridJob):
     def execute(self, journal: Journal) -> str:
         directory, columns = journal.directory, {"time": np.zeros(1)}
         self.write_spectrum(directory)
-        if not directory.snapshot(0).exists():
-            self.snapshots.write(directory.snapshot(0), 0.0, self._fields)
+        self.snapshots.write(directory.snapshot(0), 0.0, self._fields)
         for name, coefficients in real_parts(self._fields):
             values = self._transform.synthesize(coefficients)
             numbers = {"mean": coefficients[0, 0] / ROOT_AREA, "min": values.min(), "max": values.max()}

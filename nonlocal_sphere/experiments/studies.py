@@ -5,19 +5,20 @@ from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError, ResourceError, StoppedError, about
+from nonlocal_sphere.experiments.admission import admit, is_finished, refuse_changes
 from nonlocal_sphere.experiments.job import Job
 from nonlocal_sphere.experiments.journal import Journal, Options
-from nonlocal_sphere.experiments.launch import admit, is_finished, launch, make_job, refuse_changes
+from nonlocal_sphere.experiments.launch import launch, make_job
 from nonlocal_sphere.experiments.members import Order, Outcome, run_members
 from nonlocal_sphere.experiments.resources import Needs
 from nonlocal_sphere.spec.defaults import to_data
-from nonlocal_sphere.spec.load import describe_settings, members_of
+from nonlocal_sphere.spec.load import Member, describe_settings, members_of
 from nonlocal_sphere.spec.schema import Spec
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.files import Variable, write_table
@@ -26,25 +27,17 @@ from nonlocal_sphere.storage.reader import Run, errors_between
 _MOST_LISTED = 10
 
 
-class Member(NamedTuple):
-    folder: str
-    settings: dict[str, Any]
-    spec: Spec
-
-    def __str__(self) -> str:
-        return f"{self.folder} ({describe_settings(self.settings)})"
-
-    def order(self, study: Path) -> Order:
-        time = self.spec.time
-        steps = time.end / time.step if time and time.step and not time.tolerance else 0
-        cost = (steps + 10) * ((self.spec.degree or 0) + 30) ** 3
-        return Order(self.folder, to_data(self.spec), str((study / self.folder).absolute()), cost)
+def _order(member: Member, study: Path) -> Order:
+    time = member.spec.time
+    steps = time.end / time.step if time and time.step and not time.tolerance else 0
+    cost = (steps + 10) * ((member.spec.degree or 0) + 30) ** 3
+    return Order(member.folder, to_data(member.spec), str((study / member.folder).absolute()), cost)
 
 
 class Study(Job):
     def __init__(self, spec: Spec, options: Options) -> None:
         super().__init__(spec, options)
-        self.members = [Member(f"{i:04d}", *member) for i, member in enumerate(members_of(spec))]
+        self.members = list(members_of(spec))
         self.jobs = min(options.jobs, options.threads, len(self.members))
         self._member_options = Options(options.threads // self.jobs)
 
@@ -74,11 +67,13 @@ class Study(Job):
     def prepare(self, resumed: RunDirectory | None) -> None:
         """Make a trial start of each member that has not begun."""
         for member in self.members:
-            if not (resumed and RunDirectory(resumed.path / member.folder).holds_a_run()):
-                if reason := self.options.stop.reason(has_progressed=False):
-                    raise StoppedError(
-                        f"Stopped by {reason} while checking the members. Submit the same command again."
-                    )
+            if reason := self.options.stop.reason(has_progressed=False):
+                raise StoppedError(
+                    f"Stopped by {reason} while checking the members. Submit the same command again."
+                )
+            if resumed and (begun := RunDirectory(resumed.path / member.folder)).holds_a_run():
+                refuse_changes(begun, member.spec)
+            else:
                 with about(member):
                     make_job(member.spec, self._member_options).prepare(None)
 
@@ -88,7 +83,7 @@ class Study(Job):
             if is_finished(RunDirectory(path / member.folder), member.spec):
                 outcomes[member.folder] = Outcome("finished", "")
             else:
-                orders.append(member.order(path))
+                orders.append(_order(member, path))
         for order, outcome in run_members(orders, replace(self.options, jobs=self.jobs)):
             outcomes[order.name] = outcome
             journal.directory.append_log(f"{order.name}: {outcome.state}. {outcome.message}")
@@ -122,11 +117,10 @@ class Study(Job):
         if not self._is_set_up(directory):
             with directory.writing(patience=60):
                 if not self._is_set_up(directory):
-                    directory.write_spec(to_data(self.spec))
-                    message = (
-                        f"Members run one by one. Gather the table with: nlsphere resume {directory.path}"
-                    )
-                    Journal(directory, self.options, 0).close("stopped", message)
+                    journal = Journal(directory, self.options, 0)
+                    journal.open(self.spec)
+                    advice = f"Gather the table with: nlsphere resume {directory.path}"
+                    journal.close("stopped", f"Members run one by one. {advice}")
         return launch(member.spec, label, directory.path / member.folder, self.options)
 
     def _is_set_up(self, directory: RunDirectory) -> bool:
@@ -175,10 +169,6 @@ def _column(values: list[Any]) -> Array:
 
 
 class Convergence(Study):
-    def __init__(self, spec: Spec, options: Options) -> None:
-        super().__init__(spec, options)
-        self.members[-1] = self.members[-1]._replace(folder="reference")
-
     def in_running_order(self) -> list[Member]:
         """The costliest first, so that parallel jobs end together."""
         return self.members[::-1]
@@ -188,11 +178,8 @@ class Convergence(Study):
         assert self.spec.convergence is not None
         if outcomes["reference"].state != "finished":
             return
-        vary, values, path = (
-            self.spec.convergence.vary,
-            np.array(self.spec.convergence.values),
-            journal.directory.path,
-        )
+        vary, values = self.spec.convergence.vary, np.array(self.spec.convergence.values)
+        path = journal.directory.path
         reference = Run(path / "reference")
         keeps_start = len(reference.times) == 1 or (vary == "degree" and 0 in (self.spec.output.times or ()))
         times = reference.times[0 if keeps_start else 1 :]

@@ -1,6 +1,7 @@
 """Refusing what breaks a declared symmetry, since the solver would silently project it away."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from nonlocal_sphere.transform.coefficients import degree_of, norm
 from nonlocal_sphere.transform.layout import NO_SYMMETRY, Layout, Symmetry
 
 _TOLERANCE = 1e-11
-_POINTS = 1 << 16
+_NUDGE = 1e-11
+_POINTS = 1 << 13
+_FIELD_SIZES = 10.0 ** np.arange(-4, 7)
 
 
 def check_coefficients(coefficients: Array, symmetry: Symmetry) -> None:
@@ -30,25 +33,37 @@ def check_coefficients(coefficients: Array, symmetry: Symmetry) -> None:
 def check_expressions(
     nodes: Sequence[Node], constants: Mapping[str, float], symmetry: Symmetry, end: float = 0
 ) -> None:
-    """Compare values at random places and their images, with random times and values of the fields."""
-    nodes = [node for node in nodes if node.symbols & set(COORDINATES)]
-    if symmetry == NO_SYMMETRY or not nodes:
+    """Compare values at random places and their images, at random times, for fields of many sizes."""
+    if symmetry == NO_SYMMETRY:
         return
     random = np.random.default_rng(0)
-    theta, phi = np.arccos(random.uniform(-1, 1, _POINTS)), random.uniform(0, 2 * np.pi, _POINTS)
-    for node in nodes:
-        unknowns = sorted(node.symbols - {*constants, *COORDINATES})
-        values = {**constants, **{name: random.standard_normal(_POINTS) for name in unknowns}}
-        values["t"] = random.uniform(0, end, _POINTS)
-        here = evaluate(node, values | coordinates(theta, phi))
-        finite = np.isfinite(here)
-        scale = np.abs(here[finite]) + np.abs(here[finite]).mean() if finite.any() else 0
-        for key, image in _images(theta, phi, symmetry):
-            there = evaluate(node, values | coordinates(*image))
-            if not (np.abs(there[finite] - here[finite]) <= _TOLERANCE * scale).all():
+    for node in (node for node in nodes if node.symbols & set(COORDINATES)):
+        unknowns = sorted(node.symbols - {*constants, *COORDINATES, "t"})
+        for size in _FIELD_SIZES:
+            values = {**constants, **{name: size * random.standard_normal(_POINTS) for name in unknowns}}
+            values["t"] = random.uniform(0, end, _POINTS)
+            theta, phi = np.arccos(random.uniform(-1, 1, _POINTS)), random.uniform(0, 2 * np.pi, _POINTS)
+            if broken := _broken(node, values, theta, phi, symmetry):
                 raise InputError(
-                    f"it breaks the declared symmetry ({key}). Remove that, or make this symmetric."
+                    f"it breaks the declared symmetry ({broken}). Remove that, or make this symmetric."
                 )
+
+
+def _broken(node: Node, values: dict[str, Any], theta: Array, phi: Array, symmetry: Symmetry) -> str | None:
+    here = evaluate(node, values | coordinates(theta, phi))
+    if not (finite := np.isfinite(here)).any():
+        return None
+
+    def change(theta: Array, phi: Array) -> Array:
+        return np.abs(evaluate(node, values | coordinates(theta, phi))[finite] - here[finite])
+
+    with np.errstate(all="ignore"):  # An image is rounded, so allow for what a tiny move does.
+        allowed = _TOLERANCE * (np.abs(here[finite]) + np.abs(here[finite]).mean())
+        allowed += change(theta + _NUDGE, phi) + change(theta, phi + _NUDGE)
+        return next(
+            (key for key, image in _images(theta, phi, symmetry) if not (change(*image) <= allowed).all()),
+            None,
+        )
 
 
 def _images(theta: Array, phi: Array, symmetry: Symmetry) -> Iterator[tuple[str, tuple[Array, Array]]]:

@@ -98,6 +98,10 @@ class TimeLoop:
         self._finish(final, final_time)
         steps = integrator.count + (final is not integrator.state)
         self._journal.status["step"] = steps
+        if self._schedule.steady and not self._is_steady:
+            self._journal.warn(
+                f"No steady state was reached by t = {final_time:g}. Extend the run with resume --until."
+            )
         return f"{'Steady' if self._is_steady else 'Finished'} at t = {final_time:g}, after {steps} steps."
 
     def _step_to_the_end(self) -> tuple[State, float]:

@@ -54,6 +54,8 @@ def _draw_study(axes: Axes, subject: Subject, look: Look) -> None:
     if is_drawn.any():
         axes.set_yscale("log")
         clear = errors[:, 0] > _ROUNDING_FLOOR
+        if not by_step:  # Leave out a plateau, such as the time step's error makes.
+            clear[1:] &= errors[1:, 0] < 0.7 * errors[:-1, 0]
         if clear.sum() > 1 and np.ptp(values[clear]):
             order = SCHEMES[run.spec["time"]["scheme"]].order if by_step else None
             _add_slope(axes, values[clear], errors[clear, 0], order)

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -17,7 +17,7 @@ from nonlocal_sphere.spec.defaults import (
     value_at,
     with_value,
 )
-from nonlocal_sphere.spec.messages import MOST_PROBLEMS, describe_problems, from_pydantic
+from nonlocal_sphere.spec.messages import MOST_PROBLEMS, describe_problems, from_pydantic, unknown_key
 from nonlocal_sphere.spec.rules import problems_of
 from nonlocal_sphere.spec.schema import MAX_MEMBERS, Spec
 from nonlocal_sphere.spec.yaml_reader import MAX_BYTES, Document, Location, Problem, read_yaml
@@ -38,11 +38,10 @@ def load_spec(source: str | Path | Mapping[str, Any], overrides: Mapping[str, An
         lines: dict[Location, int | None] = dict(document.lines)
         for key, value in (overrides or {}).items():
             with about(f"--set {key}"):
-                data = with_value(data, key, value)
+                data = _overridden(data, key, value)
             location = tuple(key.split("."))
-            lines = {k: line for k, line in lines.items() if k[: len(location)] != location} | {
-                location: None
-            }
+            lines = {k: line for k, line in lines.items() if k[: len(location)] != location}
+            lines[location] = None
         spec, problems = _validate({**data, "name": data.get("name") or path.stem}, path.parent)
         if spec is None or document.problems:
             raise InputError(describe_problems([*document.problems, *problems], lines))
@@ -62,6 +61,8 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
         with about(f"--set {setting[:80]}"):
             if not equals:
                 raise InputError("write KEY=VALUE, as in --set time.end=4")
+            if not text.strip():  # As from a shell variable that is not set.
+                raise InputError("the value is empty. Give one, or null to remove the key.")
             document = read_yaml(text)
             if document.problems:
                 raise InputError(document.problems[0].message)
@@ -70,16 +71,29 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
-def members_of(spec: Spec) -> Iterator[tuple[dict[str, Any], Spec]]:
-    """Each run of a sweep or a convergence study, with the settings that make it."""
+class Member(NamedTuple):
+    """One run of a study, with the settings that make it."""
+
+    folder: str
+    settings: dict[str, Any]
+    spec: Spec
+
+    def __str__(self) -> str:
+        return f"{self.folder} ({describe_settings(self.settings)})"
+
+
+def members_of(spec: Spec) -> Iterator[Member]:
+    """The runs of a sweep, or of a convergence study with its reference last."""
     data = to_data(spec)
     del data["sweep" if spec.sweep else "convergence"]
-    for settings in sweep_settings(spec.sweep) if spec.sweep else convergence_settings(spec):
+    all_settings = list(sweep_settings(spec.sweep)) if spec.sweep else convergence_settings(spec)
+    for number, settings in enumerate(all_settings):
         member, problems = _validate(_with_settings(data, settings), Path())
         if member is None:
             with about(f"with {describe_settings(settings)}"):
                 raise InputError(describe_problems(problems, {}))
-        yield settings, member
+        is_reference = not spec.sweep and settings is all_settings[-1]
+        yield Member("reference" if is_reference else f"{number:04d}", settings, member)
 
 
 def describe_settings(settings: Mapping[str, Any]) -> str:
@@ -95,6 +109,32 @@ def _read(path: Path) -> str:
     if len(raw) > MAX_BYTES:
         raise InputError("it is larger than 1 MiB, the limit for a spec. Put data in a file of its own.")
     return decode(raw)
+
+
+def _overridden(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """Refuses an override that would have no effect."""
+    swept = data.get("sweep")
+    if isinstance(swept, dict) and any(_covers(other, key) for other in swept):
+        raise InputError(f"the sweep sets this key. Change its list instead, as in --set sweep.{key}=[...]")
+    changed = with_value(data, key, value)
+    if value is None and not _is_given(data, key):
+        if not _covers("sweep", key) and (problem := unknown_key(tuple(key.split(".")))):
+            raise InputError(problem)
+        return data
+    return changed
+
+
+def _is_given(data: Any, key: str) -> bool:
+    for part in key.split(".", 1 if key.startswith("sweep.") else -1):
+        if not isinstance(data, dict) or part not in data:
+            return False
+        data = data[part]
+    return True
+
+
+def _covers(outer: str, inner: str) -> bool:
+    """Whether setting one dotted key replaces another."""
+    return f"{inner}.".startswith(f"{outer}.")
 
 
 def _with_settings(data: Any, settings: Mapping[str, Any]) -> Any:
@@ -170,6 +210,8 @@ def _validate_sweep(data: dict[str, Any], folder: Path) -> tuple[Spec | None, li
             try:
                 if key.split(".")[0] == "sweep":
                     raise InputError("a sweep cannot vary itself.")
+                if replaced := [k for k in list(sweep)[: list(sweep).index(key)] if _covers(key, k)]:
+                    raise InputError(f"it would replace {replaced[0]}. List it before that key.")
                 member = _with_settings(base, first | {key: value})
             except InputError as error:
                 return None, [Problem(("sweep", key), str(error))]
@@ -186,5 +228,5 @@ def _validate_sweep(data: dict[str, Any], folder: Path) -> tuple[Spec | None, li
 
 def _blame_sweep(problem: Problem, keys: Iterable[str]) -> Problem:
     dotted = ".".join(map(str, problem.location))
-    key = next((key for key in keys if f"{key}.".startswith(f"{dotted}.")), None)
+    key = next((key for key in keys if _covers(dotted, key) or _covers(key, dotted)), None)
     return Problem(("sweep", key), problem.message) if key else problem

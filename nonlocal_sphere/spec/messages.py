@@ -36,19 +36,21 @@ _SECTIONS: dict[str, type[schema.Section]] = {
 }
 
 
-def _hint_for_key(location: tuple[Any, ...]) -> str:
-    """What to say of an unknown key."""
+def unknown_key(location: tuple[Any, ...]) -> str | None:
+    """What to say of a key, unless its section has it."""
     *parents, key = map(str, location)
     if len(parents) > 1 and parents[0] in ("operators", "initial", "noise"):
         parents[1] = "*"
-    known = _SECTIONS.get(".".join(parents), schema.Spec).model_fields
-    homes = [
-        f"{path}.{key}"
-        for path, section in _SECTIONS.items()
-        if key in section.model_fields and "." not in path
-    ]
-    moved = f" Did you mean '{homes[0]}'?" if homes and not parents else ""
-    return moved or did_you_mean(key, known) or f" The keys here are {', '.join(known)}."
+    section = _SECTIONS.get(".".join(parents)) if parents else schema.Spec
+    if section is None:
+        return "there is no such key to remove."
+    if key in section.model_fields:
+        return None
+    homes = [path for path, other in _SECTIONS.items() if key in other.model_fields and "." not in path]
+    moved = f" Did you mean '{homes[0]}.{key}'?" if homes and not parents else ""
+    known = f" The keys here are {', '.join(section.model_fields)}."
+    parameter = "" if parents else f" A parameter is parameters.{key[:64]}."
+    return f"unknown key.{moved or did_you_mean(key, section.model_fields) or known + parameter}"
 
 
 def from_pydantic(error: Any) -> Problem:
@@ -56,11 +58,13 @@ def from_pydantic(error: Any) -> Problem:
     location = tuple(part for part in error["loc"] if part != "[key]" and "[" not in str(part)[8:])
     bound = next((name for name in _BOUNDS if name in context), None)
     if kind == "extra_forbidden":
-        message = f"unknown key.{_hint_for_key(location)}"
+        message = unknown_key(location) or "unknown key."
     elif kind == "missing":
         message = "missing. Add it."
     elif kind == "value_error":
         message = str(context["error"])
+        if "not a comma" in message and location[-1] in ("times", "values", 0):
+            message += " A list needs brackets, as in [0.25, 0.5]."
     elif bound:
         message = (
             f"it is {str(error['input'])[:40]}. Give a number that is {_BOUNDS[bound]} {context[bound]}."
@@ -83,7 +87,7 @@ def describe_problems(problems: list[Problem], lines: Mapping[Location, int | No
     described = []
     for problem in sorted(problems, key=lambda problem: line_of(problem) or math.inf)[:MOST_PROBLEMS]:
         line, key = line_of(problem), ".".join(str(part)[:64] for part in problem.location)
-        described.append(": ".join(filter(None, [line and f"line {line}", key, problem.message])))  # type: ignore[list-item]
-    return "\n".join(
-        described + [f"and {len(problems) - len(described)} more."] * (len(problems) > len(described))
-    )
+        described.append(": ".join(filter(None, [f"line {line}" if line else "", key, problem.message])))
+    if len(problems) > MOST_PROBLEMS:
+        described.append(f"and {len(problems) - MOST_PROBLEMS} more.")
+    return "\n".join(described)

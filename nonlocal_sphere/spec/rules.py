@@ -1,5 +1,6 @@
 """How the keys of a filled-in spec must fit together."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -49,7 +50,7 @@ def problems_of(spec: Spec) -> Iterator[Problem]:
         yield from _fields(spec)
         yield from _time(spec)
     yield from _convergence(spec)
-    if spec.kind != "evolve" or spec.equations:
+    if spec.kind != "evolve" or 0 < len(spec.equations) <= MAX_FIELDS:
         yield from _expressions(spec)
 
 
@@ -75,8 +76,15 @@ def _keys(spec: Spec) -> Iterator[Problem]:
                 ("spectrum",), f"the table has {size:.2g} entries, and the limit is 1e8. Shorten the lists."
             )
     name = spec.name or ""
-    if not name.strip(". ") or not name.isprintable() or set(name) & set("/\\") or len(name.encode()) > 200:
-        yield Problem(("name",), "it names a folder in runs/, so give up to 200 characters with no slash.")
+    if (
+        not name.strip(". ")
+        or re.search(r"[/\\\x00-\x1f\x7f-\x9f\ud800-\udfff]", name)
+        or len(name.encode()) > 200
+    ):
+        yield Problem(
+            ("name",),
+            "it names a folder in runs/, so give up to 200 bytes of UTF-8, with no slash or control code.",
+        )
     if spec.kind != "evolve" and (spec.output.times or spec.output.every):
         yield Problem(("output",), f"kind: {spec.kind} has no times. Remove them.")
 
@@ -90,6 +98,7 @@ def _fields(spec: Spec) -> Iterator[Problem]:
         return
     if len(fields) > MAX_FIELDS:
         yield Problem(("equations",), f"there are {len(fields)} fields, and the limit is {MAX_FIELDS}.")
+        return
     stored = ["time", "lat", "lon", "coefficients", "row", "column", "seed"]
     for name in fields:
         parts = dict.fromkeys([name, *part_names(name, name in spec.complex)])
@@ -127,6 +136,8 @@ def _time(spec: Spec) -> Iterator[Problem]:
         return
     if time.step is None and time.tolerance is None:
         yield Problem(("time", "step"), "missing. Give a step, or a tolerance for adaptive steps.")
+    if time.max_step and not time.tolerance:
+        yield Problem(("time", "max_step"), "it bounds adaptive steps. Remove it, or give a tolerance.")
     if time.step and not time.tolerance and time.end / time.step > MAX_STEPS:
         yield Problem(("time", "step"), f"that makes more than {MAX_STEPS:.0e} steps. Enlarge it.")
     if output.times is not None and output.every:

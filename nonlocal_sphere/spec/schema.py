@@ -123,6 +123,8 @@ class TimeSpec(Section):
     scheme: Annotated[str, one_of(SCHEMES)] = "etdrk4"
     tolerance: Annotated[Number, Field(ge=1e-14, lt=1)] | None = None
     """The relative error allowed in a step. Makes the steps adaptive."""
+    max_step: Positive | None = None
+    """The largest adaptive step. By default end/200 if the equations depend on t, else none."""
     steady: Positive | None = None
     """End the run once the relative rate of change is below this."""
 

@@ -46,6 +46,7 @@ def read_yaml(text: str) -> Document:
     tabs = [str(i) for i, line in enumerate(text.split("\n"), 1) if re.match(r" *\t\s*[^\s#]", line)]
     if tabs:
         raise InputError(f"line {', '.join(tabs[:10])}: a tab indents the line. YAML needs spaces.")
+    text = re.sub(r"(?m)^```\w*$", "", text)  # The fences of a block pasted from a document.
     try:
         return _Reader(text.replace("\t", " ").replace("\u00a0", " ")).document()
     except yaml.MarkedYAMLError as error:
@@ -126,8 +127,12 @@ class _Reader:
         # [0,1,4] is three numbers, but [0, 0,5, 1] was not meant as four.
         tight = [(a, b) for a, b in pairwise(scalars) if b.start_mark.index == a.end_mark.index + 1]
         suspects = [(a, b) for a, b in tight if re.fullmatch(r"-?\d+,\d+(e-?\d+)?", f"{a.value},{b.value}")]
-        has_points = any("." in scalar.value for scalar in scalars)
-        if suspects and len(tight) < len(scalars) - 1 and not has_points and "harmonics" not in location:
+        for scalar in scalars:
+            if not scalar.style and re.fullmatch(r"-?[\d.]+( +-?[\d.]+)+", scalar.value):
+                self.report(
+                    scalar, location, f"'{scalar.value[:40]}' lacks a comma between its numbers. Add it."
+                )
+        if suspects and len(tight) < len(scalars) - 1 and "harmonics" not in location:
             a, b = suspects[0]
             self.report(
                 a,
@@ -153,6 +158,8 @@ class _Reader:
             elif is_flow and value is None and (key[:1].isdigit() or ")" in key):
                 hint = "Quote an expression that holds a comma." if ")" in key else _DECIMAL_COMMA
                 self.report(event, location, f"the comma before '{key[:30]}' ends the value. {hint}")
+            elif is_flow and value is None and ":" in key:
+                self.report(event, location, f"'{key[:30]}' lacks a space after its colon. Add it.")
             elif key in own:
                 self.report(
                     event, (*location, key), f"duplicate key, first given on line {first_line}. Keep one."

@@ -70,7 +70,9 @@ def _integrand(delta: float, l: int, evaluate: Callable[[Array, int], Array]) ->
 
 
 def _by_recurrence(s: Array, l: int) -> Array:
-    return deque(quotients(s, l), maxlen=1).pop()
+    """In pieces, since large temporaries cost more to allocate than to compute with."""
+    pieces = np.array_split(s, 1 + len(s) // 8192)
+    return np.concatenate([deque(quotients(piece, l), maxlen=1).pop() for piece in pieces])
 
 
 def _by_szego(s: Array, l: int) -> Array:

@@ -1,5 +1,6 @@
 """Stepping to a tolerance, by step doubling."""
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import cache
@@ -24,29 +25,21 @@ class AdaptiveSteps(Integrator):
     Unlike an embedded pair, this serves every table, and also sees the error in a forcing term.
     """
 
-    def __init__(self, dynamics: Dynamics, scheme: Scheme, h: float, tolerance: float, end: float) -> None:
+    def __init__(
+        self, dynamics: Dynamics, scheme: Scheme, h: float, tolerance: float, end: float, max_step: float
+    ) -> None:
         super().__init__(dynamics, h)
-        self._order, self._tolerance, self._end = scheme.order, tolerance, end
+        self._order, self._tolerance, self._end, self._max_step = scheme.order, tolerance, end, max_step
         self._runge_kutta = RungeKutta(dynamics, scheme.table)
-        self._whole, self._middle, self._halves, self._side = (dynamics.state() for _ in range(4))
+        self._whole, self._middle, self._halves, *self._sides = (dynamics.state() for _ in range(5))
         self._time = np.zeros(1)
         self._extrapolation = cache(self._program)
         self._proposal: tuple[float, float] | None = None
         """The time of the accepted state that waits in the spare one, and the step to try after it."""
 
     def next_time(self) -> float:
-        h, growth = self.h, 4.0
-        while self._proposal is None:
-            time = min(self.time + h, self._end)
-            if h < 1e-14 * self.time or h < 1e-100:
-                raise Breakdown("no step was small enough to meet the tolerance")
-            size = h if time < self._end else time - self.time
-            error = self._attempt(self.states[-1], size, time)
-            factor = _SAFETY * error ** (-1 / (self._order + 1)) if error else growth
-            h = 2 ** (math.floor(_RUNGS * math.log2(size * min(max(factor, 0.2), growth)) + 1e-9) / _RUNGS)
-            if error <= 1:
-                self._proposal = time, h if time < self._end else self.h
-            growth = 1.0
+        if self._proposal is None:
+            self._proposal = self._search(self.state, self.states[-1], self.time, self.h, self._end)
         return self._proposal[0]
 
     def advance(self, observe: bool) -> None:
@@ -55,21 +48,40 @@ class AdaptiveSteps(Integrator):
         self.h, self._proposal = self._proposal[1], None
 
     def side_step(self, time: float) -> State:
-        self._attempt(self._side, time - self.time, time)
-        return self._finite(self._side)
+        """One step nearly always does, but it is held to the tolerance like any other."""
+        source, now, h, targets = self.state, self.time, math.inf, itertools.cycle(self._sides)
+        while now < time:
+            now, h = self._search(source, target := next(targets), now, h, time)
+            source = target
+        return source
 
-    def _attempt(self, target: State, h: float, new_time: float) -> float:
+    def _search(
+        self, source: State, target: State, now: float, h: float, limit: float
+    ) -> tuple[float, float]:
+        """Take the first step from h down that is accepted. Return its end, and the step to try next."""
+        growth = 4.0
+        while (h := min(h, self._max_step)) > max(1e-14 * now, 1e-100):
+            time, size = (now + h, h) if now + h < limit else (limit, limit - now)
+            error = self._attempt(source, target, now, size, time)
+            factor = min(max(_SAFETY * error ** (-1 / (self._order + 1)), 0.2), growth) if error else growth
+            suggestion = 2 ** (math.floor(_RUNGS * math.log2(size * factor) + 1e-9) / _RUNGS)
+            if error <= 1:
+                return time, suggestion if time < limit else h
+            h, growth = suggestion, 1.0
+        raise Breakdown("no step was small enough to meet the tolerance")
+
+    def _attempt(self, source: State, target: State, now: float, h: float, new_time: float) -> float:
         """Step into the target, and return the error in units of the tolerance."""
         step, monitor = self._runge_kutta.step, self.dynamics.monitor
-        step(self.state, self._whole, self.time, h, None)
-        step(self.state, self._middle, self.time, h / 2, False)
-        step(self._middle, self._halves, self.time + h / 2, h / 2, None)
+        step(source, self._whole, now, h, None)
+        step(source, self._middle, now, h / 2, False)
+        step(self._middle, self._halves, now + h / 2, h / 2, None)
         self._time[0] = new_time
         self._extrapolation(target)()
         self.dynamics.transforms += self.dynamics.cost(True)
         if not monitor.is_finite(target.reading):
             return math.inf
-        sizes = np.maximum(monitor.norms(self.state.reading), monitor.norms(target.reading))
+        sizes = np.maximum(monitor.norms(source.reading), monitor.norms(target.reading))
         scales = np.maximum(sizes, max(1e-6 * sizes.max(), 1e-20))  # A field may start from nothing.
         errors = self._distances(self._halves, self._whole) / (2**self._order - 1)
         return float(np.max(errors / scales)) / self._tolerance

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.errors import InputError, ResourceError
 from nonlocal_sphere.storage.files import FORMAT_VERSION, TEMPORARY, cannot_write, check_version, write_text
 from nonlocal_sphere.storage.lock import LOCK, locked
 
@@ -66,6 +66,8 @@ class RunDirectory:
         try:
             with self.spec.open("rb") as file:
                 return file.read(len(_HEADER)) == _HEADER.encode() or "format_version" in self.read_status()
+        except PermissionError:
+            raise ResourceError(f"{self.spec}: cannot read it: Permission denied.") from None
         except OSError:
             return False
 

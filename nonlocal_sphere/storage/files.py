@@ -115,9 +115,12 @@ def reading_hdf5(path: Path) -> Iterator[h5py.File]:
             yield file
     except FileNotFoundError:
         raise DamagedError(f"{path}: there is no such file.") from None
-    except (OSError, KeyError, RuntimeError):
+    except (OSError, KeyError, RuntimeError) as error:
+        if code := getattr(error, "errno", None):  # Such as no permission, which is no damage.
+            raise ResourceError(f"{path}: cannot read it: {os.strerror(code)}.") from None
         raise DamagedError(
-            f"{path}: it is damaged, or not a file of this kind that nlsphere wrote."
+            f"{path}: it is damaged, or not a file of this kind that nlsphere wrote. "
+            "Restore it, or move it aside."
         ) from None
 
 

@@ -148,7 +148,7 @@ def test_lost_data_is_reported(solve, data, fraction):
 
 @pytest.mark.parametrize("symmetry", [{"longitude": 4, "equator": True}, {"longitude": 2}, {"equator": True}])
 def test_symmetry_changes_no_coefficient(solve, symmetry):
-    equations = {"u": "0.01*L(u) + u - u^3 + z*v*z", "v": "L(v) + u*x^2*y^2"}
+    equations = {"u": "0.01*L(u) + u - u^3 + z*v*z", "v": "L(v) + sin(u*x^2*y^2)"}
     spec = LINEAR | {
         "degree": 63,
         "equations": equations,
@@ -171,6 +171,8 @@ def test_symmetry_changes_no_coefficient(solve, symmetry):
             "equations: it breaks the declared symmetry .equator",
         ),
         ({"initial": {"u": "log(z^2 - 0.5)"}}, "initial.u: .* not finite at latitude"),
+        ({"equations": {"u": "L(u) + x*max(u - 273, 0)"}}, "equations: it breaks"),
+        ({"equations": {"u": "L(u) + sin(t)"}, "time": {"end": 1, "step": 1, "steady": 1e-8}}, "depend on t"),
         ({"initial": {"u": "1j*z^2"}}, "initial.u: it is complex"),
         ({"initial": {"u": {"coefficients": "nowhere.npy"}}}, "nowhere.npy: cannot read it"),
         ({"initial": {"u": {"coefficients": __file__}}}, "not a .npy file"),

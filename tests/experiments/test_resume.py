@@ -137,6 +137,27 @@ def test_a_damaged_checkpoint_falls_back_to_a_snapshot(solve, tmp_path, scheme, 
     assert contents(out) == contents(solve(spec).path)
 
 
+def test_an_edited_spec_yaml_is_a_changed_spec(solve):
+    path = solve(ALLEN_CAHN).path
+    (path / "spec.yaml").write_text((path / "spec.yaml").read_text().replace("step: 0.1", "step: 0.05"))
+    result = nlsphere("resume", path, "--until", 2)
+    assert result.returncode == 2 and "time.step: was 0.1, is now 0.05" in result.stderr
+
+
+@pytest.mark.parametrize("keys", [{}, {"sweep": {"degree": [3, 4]}}])
+def test_resume_mends_the_last_snapshot_of_a_finished_run(solve, keys):
+    path = solve(ALLEN_CAHN, **keys).path
+    expected = contents(path)
+    max(path.rglob("snapshots/*")).write_bytes(b"cut short")
+    assert contents(resume(ALLEN_CAHN | keys, path).path) == expected
+
+
+def test_starting_from_an_unfinished_run_gives_a_warning(solve, tmp_path):
+    stop_after_a_step(ALLEN_CAHN, tmp_path / "stopped")
+    warnings = solve(ALLEN_CAHN, initial={"u": {"snapshot": tmp_path / "stopped"}}).status["warnings"]
+    assert "has not finished" in warnings[0] and "t = 0." in warnings[0]
+
+
 def test_a_resumed_run_needs_no_input_file(solve, tmp_path):
     earlier = solve(ALLEN_CAHN)
     spec = ALLEN_CAHN | {"initial": {"u": {"snapshot": earlier.path}}}

@@ -73,3 +73,16 @@ def test_a_complex_field_oscillates():
 def test_refusals(rate, message):
     with pytest.raises(InputError, match=message):
         analyze(LINEAR, equations={"u": f"L(u) + {rate}"})
+
+
+def test_degenerate_states():
+    assert analyze(LINEAR, equations={"u": "L(u) - u^4 + u^5"}, initial={"u": 0.1}).steady_state[
+        "u"
+    ] == pytest.approx(0, abs=1e-12)
+    phase = analyze(
+        LINEAR, equations={"u": "1j*(L(u) + (1 - abs(u)^2)*u)"}, complex="u", initial={"u": "0.9 + 0.3j"}
+    )
+    assert not len(phase.unstable)
+    for rate, fields in (("max(u, 0) - 0.6*u", []), ("u - abs(u)*u", ["u"])):
+        with pytest.raises(InputError, match="no derivative"):
+            analyze(LINEAR, equations={"u": f"L(u) + {rate}"}, complex=fields, initial={"u": 0})

@@ -25,6 +25,11 @@ def test_resonance_is_refused_unless_f_has_nothing_there(solve, c):
     assert solve(LOCAL, kind="helmholtz", c=c, rhs="z").values_at(90, 0) == pytest.approx(1 / 4, rel=1e-9)
 
 
+def test_an_eigenvalue_that_is_zero_to_rounding_is_refused(solve):
+    with pytest.raises(InputError, match="of degree 2"):
+        solve(LOCAL, kind="poisson", operator={"symbol": "sin(pi*l/2)"}, rhs="z^2")
+
+
 def test_a_table_of_spectra(solve):
     table = {
         "alpha": [-0.5, 0.5],

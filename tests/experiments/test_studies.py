@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import nonlocal_sphere
@@ -14,7 +15,7 @@ from tests.support import ALLEN_CAHN, contents, nlsphere, start, wait_for, write
 
 SWEEP = ALLEN_CAHN | {"sweep": {"operator.delta": [0, "1/2"], "time.scheme": ["etd1", "ETDRK4"]}}
 SLOW = {
-    "time": {"end": 4, "step": 1e-3},
+    "time": {"end": 2, "step": 1e-3},
     "degree": 50,
     "output": {"checkpoint_seconds": 0.05, "diagnostics_every": 50},
 }
@@ -63,6 +64,20 @@ def test_all_members_are_validated_first(solve, tmp_path, sweep, message):
     with pytest.raises(InputError, match=message):
         solve(ALLEN_CAHN, sweep=sweep)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_table_follows_a_member_that_was_run_again(solve, tmp_path):
+    np.save(tmp_path / "u.npy", [[1.0]])
+    spec = SWEEP | {"initial": {"u": {"coefficients": tmp_path / "u.npy"}}}
+    path = solve(spec).path
+    np.save(tmp_path / "u.npy", [[0.0]])
+    nonlocal_sphere.run(spec, path, index=1, overwrite=True)
+    assert (nonlocal_sphere.run(spec, path, resume=True).sweep["u_l2"] == 0).tolist() == [
+        False,
+        True,
+        False,
+        False,
+    ]
 
 
 def test_a_sweep_of_convergence_studies(solve):
@@ -125,7 +140,7 @@ def cluster(tmp_path):
 
 def test_dask_survives_a_stop_and_the_loss_of_a_worker(solve, tmp_path, cluster):
     (address, workers), out = cluster, tmp_path / "dask"
-    long = SWEEP | SLOW | {"time": {"end": 12, "step": 1e-3}}
+    long = SWEEP | SLOW | {"time": {"end": 8, "step": 1e-3}}
     command = "run", write_spec(tmp_path, long), "--out", out, "--scheduler", address, "--resume"
 
     def is_busy(worker):

@@ -14,7 +14,7 @@ class Known:
     """A random field of one degree. `lat`, `lon` and `values` hold it on a small cell-centred grid."""
 
     def __init__(self, degree):
-        self.coefficients = normal_draws(degree, [degree])
+        self.coefficients = normal_draws(degree, degree, "u")
         self.lat, self.lon = np.arange(75.0, -90, -30), np.arange(0.0, 360, 30)
         self.values = self.on(self.lat, self.lon)
 

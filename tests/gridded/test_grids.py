@@ -79,27 +79,27 @@ def test_any_longitude_offset(path, known, offset):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_highest_degree_is_recovered(path, kind):
-    u = normal_draws(200, [3])
+    u = normal_draws(200, 3, "u")
     write_synthesis(path, u, kind, 201 + (kind == "CC"), 401)
     assert relative_error([read_grid(path)], [u]) < 2e-13
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_few_longitudes_keep_high_degrees(path, kind):
-    u = normal_draws(30, [4])
+    u = normal_draws(30, 4, "u")
     u[:, 9:] = 0
     assert relative_error([read_grid(write_synthesis(path, u, kind, 32, 9))], [u]) < 1e-13
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_high_orders_do_not_alias(path, kind):
-    u = normal_draws(40, [5])
+    u = normal_draws(40, 5, "u")
     u[:, :23] = resize(resize(u, 8), 40)[:, :23]  # Orders from 12 on reach degree 40.
     assert relative_error([read_grid(write_synthesis(path, u, kind, 12, 81))], [resize(u, 8)]) < 1e-13
 
 
 def test_the_last_order_of_an_even_grid_keeps_its_cosine(path):
-    u = normal_draws(6, [6])
+    u = normal_draws(6, 6, "u")
     u[:, 11] = 0
     assert relative_error([read_grid(write_synthesis(path, u, "F1", 7, 12))], [u]) < 1e-14
 
@@ -112,7 +112,7 @@ def test_a_kink_converges(path, kind):
 
 
 def test_the_bits_do_not_depend_on_blas_threads(path):
-    write_synthesis(path, normal_draws(150, [7]), "F1", 180, 360)
+    write_synthesis(path, normal_draws(150, 7, "u"), "F1", 180, 360)
     code = (
         "import sys; from nonlocal_sphere.gridded import *; sys.stdout.buffer.write(read_grid(sys.argv[1]))"
     )

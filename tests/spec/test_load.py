@@ -60,6 +60,7 @@ def test_encodings(load, encoding):
         ("  ", "\u00a0\u00a0"),
         ("end: 1", "<<: [{end: &one 1}, {end: 7, step: *one}]"),
         ("# A", "---\n# A"),
+        ("# A", "```yaml\n# A"),
         ("31", "31\t# with a tab"),
         ("degree", "output:\ndegree"),
     ],
@@ -85,6 +86,10 @@ def test_parameters_keep_their_names(load):
         ("0.001", "0,001", "line 9: time.step: .*point, not a comma"),
         ("-0.5", "-0,5", "line 3: operator: .*point, not a comma"),
         ("model", "output: {times: [0, 0,5, 1]}\nmodel", "line 4: output.times: '0,5' is ambiguous"),
+        ("model", "output: {times: [0,5, 1.5]}\nmodel", "'0,5' is ambiguous"),
+        ("model", "output: {times: [0.3 -0.2]}\nmodel", "lacks a comma"),
+        ("delta: 1", "delta:1", "lacks a space"),
+        ("model", "sweep: {operator.delta: [1, 2], operator: [{delta: 0}]}\nmodel", "would replace"),
         ("allen_cahn", "allen_kahn", "line 4: model: .*Did you mean 'allen_cahn'"),
         (
             "model",
@@ -158,6 +163,21 @@ def test_overrides(load):
     assert (spec.initial["u"].expression, spec.initial["u"].random.seed) == ("cos(10*x*y)", 2**64 + 1)
 
 
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("parameters.epsilon=", "the value is empty"),
+        ("time.stp=null", "Did you mean 'step'"),
+        ("parameters.epsilom=null", "no such key"),
+        ("operator.delta=2", "the sweep sets this key"),
+        ("output.times=0.25,0.5", "needs brackets"),
+    ],
+)
+def test_overrides_that_would_mislead_are_refused(load, setting, message):
+    with pytest.raises(InputError, match=message):
+        load(CLEAN + "sweep: {operator.delta: [0, 1]}", overrides=parse_overrides([setting]))
+
+
 def test_an_override_leaves_an_alias_alone(load):
     text = CLEAN.replace("operator: ", "operator: &same ") + "operators: {K: *same}"
     assert load(text, overrides={"operator.delta": 2}).operators["K"].delta == 1
@@ -165,7 +185,7 @@ def test_an_override_leaves_an_alias_alone(load):
 
 def test_members_get_their_own_defaults():
     spec = load_spec(ALLEN_CAHN | {"sweep": {"degree": [3, "2^3"], "parameters.epsilon": ["1/2", 1]}})
-    members = [member for _, member in members_of(load_spec(to_data(spec)))]
+    members = [member.spec for member in members_of(load_spec(to_data(spec)))]
     assert [(m.output.grid[0], m.parameters["epsilon"]) for m in members] == [
         (4, 0.5),
         (4, 1),

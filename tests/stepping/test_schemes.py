@@ -108,6 +108,14 @@ def test_adaptive_steps_see_a_forcing_from_rest(solve):
     assert run.diagnostics["u_mean"][-1] == pytest.approx(np.sin(1.5**7), abs=1e-8)
 
 
+@pytest.mark.parametrize(("width", "bound"), [(2, {}), (0.02, {"max_step": 0.05})])
+def test_adaptive_steps_do_not_jump_over_a_pulse(solve, width, bound):
+    equations = {"u": f"L(u) + heaviside(t - 30)*heaviside({30 + width} - t)/{width}"}
+    times = {"time": {"end": 50, "tolerance": 1e-9, **bound}, "output": {"times": [30 + width / 2, 33]}}
+    run = solve(LINEAR, degree=2, equations=equations, initial={"u": 1}, **times)
+    assert [run.values_at(0, 0, time=t) for t in run.times] == pytest.approx([1, 1.5, 2, 2], abs=1e-6)
+
+
 def test_adaptive_steps_save_transforms_in_coarsening(solve):
     spec = ALLEN_CAHN | {"degree": 63, "operator": {"delta": 0}, "model": "mass_conserving_allen_cahn"}
     spec |= {"initial": ROUGH, "parameters": {"epsilon": 0.1}}

@@ -57,9 +57,10 @@ def test_a_users_own_spec_yaml_is_never_replaced(tmp_path, mode):
 def test_overwrite_loses_nothing_for_a_bad_spec(solve):
     path = solve(ALLEN_CAHN).path
     before = contents(path)
-    for data in ("log(z)", {"snapshot": path}):
-        with pytest.raises(InputError):
-            nonlocal_sphere.run(ALLEN_CAHN | {"initial": {"u": data}}, path, overwrite=True)
+    for data in ("log(z)", {"snapshot": path}, {"grid": path / "snapshots" / "000000.h5"}):
+        for keys in ({"initial": {"u": data}}, {"sweep": {"initial.u": ["z", data]}}):
+            with pytest.raises(InputError):
+                nonlocal_sphere.run(ALLEN_CAHN | keys, path, overwrite=True)
     assert contents(path) == before
 
 

@@ -16,7 +16,7 @@ LAT, LON = np.random.default_rng(0).uniform([-90, 0], [90, 360], (30, 2)).T
 
 @pytest.mark.parametrize("degree", [0, 1, 2, 17])
 def test_pyshtools_synthesizes_our_field(degree):
-    u = normal_draws(degree, [1])
+    u = normal_draws(degree, 1, "u")
     cilm = to_pyshtools(u)
     values = pyshtools.SHCoeffs.from_array(cilm).expand(lat=LAT, lon=LON)
     assert_allclose(values, evaluate(u, LAT, LON), rtol=0, atol=1e-12)
@@ -26,7 +26,7 @@ def test_pyshtools_synthesizes_our_field(degree):
 
 @pytest.mark.parametrize("degree", [0, 1, 2, 17])
 def test_ducc_synthesizes_our_field(degree):
-    u = normal_draws(degree, [2])
+    u = normal_draws(degree, 2, "u")
     alm = to_healpy(u)
     points = np.radians([90 - LAT, LON]).T.copy()
     values = ducc0.sht.synthesis_general(alm=alm[None], spin=0, lmax=degree, loc=points, epsilon=1e-12)

@@ -1,0 +1,80 @@
+"""Whether a spec may run in a directory, and whether anything is left to do there."""
+
+import contextlib
+from pathlib import Path
+
+from nonlocal_sphere.errors import InputError, ResourceError
+from nonlocal_sphere.experiments.journal import Options
+from nonlocal_sphere.spec.compare import differences
+from nonlocal_sphere.spec.load import load_spec, members_of
+from nonlocal_sphere.spec.schema import Spec
+from nonlocal_sphere.storage.directory import RunDirectory
+from nonlocal_sphere.storage.files import DamagedError
+from nonlocal_sphere.storage.lock import is_locked
+from nonlocal_sphere.storage.snapshots import snapshot_time
+
+
+def admit(directory: RunDirectory, spec: Spec, options: Options, holds_lock: bool = False) -> bool:
+    """Refuse a directory that this run may not use, and say whether it continues a run there."""
+    try:
+        directory.refuse_strangers()
+        is_empty = directory.is_empty()
+    except OSError as error:
+        raise ResourceError(
+            f"{directory.path}: cannot look into it: {error.strerror}. Choose another --out."
+        ) from None
+    if not (is_empty or options.resume or options.overwrite):
+        if not holds_lock and is_locked(directory.path):
+            raise ResourceError(f"{directory.path}: it is in use by another run. Choose another --out.")
+        raise InputError(f"{directory.path}: it is not empty. Give --resume, --overwrite or another --out.")
+    if not directory.holds_a_run():
+        return False
+    if options.overwrite and _reads_from(directory.path.resolve(), spec):
+        raise InputError(
+            f"{directory.path}: --overwrite would delete a snapshot that this run starts from. "
+            "Choose another --out."
+        )
+    if options.resume:
+        refuse_changes(directory, spec)
+    return options.resume
+
+
+def refuse_changes(directory: RunDirectory, spec: Spec) -> None:
+    """The status has its own copy of the spec that ran, since spec.yaml invites editing."""
+    if changes := differences(load_spec(directory.read_status().get("spec") or directory.spec), spec):
+        raise InputError(
+            f"{directory.path}: it holds a run of a different spec. "
+            "Only time.end may change, to a later time.\n"
+            + "".join(f"  {change}\n" for change in changes)
+            + f"To go on with that run, undo the changes or give: nlsphere resume {directory.path}\n"
+            + "To run this spec, choose another --out, or give --overwrite (without --index)."
+        )
+
+
+def is_finished(directory: RunDirectory, spec: Spec) -> bool:
+    """Whether the directory holds the whole of this run, given that it holds this run."""
+    status = directory.read_status()
+    if status.get("state") != "finished" or status.get("end") != (spec.time.end if spec.time else None):
+        return False
+    if spec.sweep or spec.convergence:
+        table = directory.sweep if spec.sweep else directory.errors
+        members = ((RunDirectory(directory.path / member.folder), member.spec) for member in members_of(spec))
+        return table.exists() and all(
+            is_finished(member, its_spec) and member.status.stat().st_mtime <= table.stat().st_mtime
+            for member, its_spec in members
+        )
+    if spec.kind == "spectrum":
+        return directory.spectrum.exists()
+    with contextlib.suppress(DamagedError, IndexError):
+        return (
+            snapshot_time(directory.snapshot_files()[-1]) == status["time"] and directory.diagnostics.exists()
+        )
+    return False
+
+
+def _reads_from(directory: Path, spec: Spec) -> bool:
+    if spec.sweep:
+        return any(_reads_from(directory, member.spec) for member in members_of(spec))
+    entries = filter(None, [*spec.initial.values(), spec.rhs])
+    paths = (Path(name) for data in entries for name in (data.snapshot, data.grid) if name)
+    return any(p.is_relative_to(directory) and (p.is_dir() or p.parent.name == "snapshots") for p in paths)
