@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that each starts quickly."""
 
+import gc
 import logging
 import os
 import sys
@@ -67,3 +68,5 @@ def main() -> None:
     except OSError as error:
         tell(f"Error: {error.filename or 'output'}: {os.strerror(error.errno) if error.errno else error}.")
         sys.exit(ResourceError.exit_code)
+    finally:
+        gc.freeze()  # Spares the collections at exit, which are a good part of a short command's time.

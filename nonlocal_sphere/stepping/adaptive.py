@@ -3,12 +3,12 @@
 import itertools
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from nonlocal_sphere.stepping.dynamics import Dynamics, State
 from nonlocal_sphere.stepping.integrator import Breakdown, Integrator
+from nonlocal_sphere.stepping.memo import remembering
 from nonlocal_sphere.stepping.runge_kutta import RungeKutta
 from nonlocal_sphere.stepping.schemes import Scheme
 
@@ -33,7 +33,7 @@ class AdaptiveSteps(Integrator):
         self._runge_kutta = RungeKutta(dynamics, scheme.table)
         self._whole, self._middle, self._halves, *self._sides = (dynamics.state() for _ in range(5))
         self._time = np.zeros(1)
-        self._extrapolation = cache(self._program)
+        self._extrapolation = remembering(self._program)
         self._proposal: tuple[float, float] | None = None
         """The time of the accepted state that waits in the spare one, and the step to try after it."""
 

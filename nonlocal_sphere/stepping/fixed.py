@@ -1,13 +1,13 @@
 """Stepping with one step size."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from nonlocal_sphere.stepping.clock import Ticks
 from nonlocal_sphere.stepping.dynamics import Dynamics, State
 from nonlocal_sphere.stepping.integrator import Integrator
+from nonlocal_sphere.stepping.memo import remembering
 from nonlocal_sphere.stepping.noise import Noise
 from nonlocal_sphere.stepping.runge_kutta import RungeKutta
 from nonlocal_sphere.stepping.schemes import Multistep, Scheme
@@ -53,7 +53,7 @@ class _MultistepFormula:
             inverse = 1 / (formula.implicit - h * dynamics.linear)
             factors = [*formula.states, *(h * factor for factor in formula.rates)]
             self._weights = [dynamics.weights(factor * inverse) for factor in factors]
-        self._program_for = cache(self._program)
+        self._program_for = remembering(self._program)
 
     def step(self, states: tuple[State, ...], new_time: float, observe: bool) -> None:
         """From all the states but the last, into the last."""

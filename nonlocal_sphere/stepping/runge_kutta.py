@@ -1,13 +1,14 @@
 """One step of any exponential Runge–Kutta table, as one compiled program."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.native.program import Step
 from nonlocal_sphere.stepping.dynamics import Dynamics, State
+from nonlocal_sphere.stepping.memo import remembering
 from nonlocal_sphere.stepping.noise import Noise
 from nonlocal_sphere.stepping.phi import phi
 from nonlocal_sphere.stepping.schemes import Phi, Table
@@ -21,8 +22,8 @@ class RungeKutta:
         self._pattern = table(lambda _k, _c: np.ones(1))
         self._rates = [dynamics.rows() for _ in self._pattern[2:]]
         self._times = np.zeros(len(self._pattern))
-        self._weights_for = lru_cache(maxsize=16)(self._tabulate)
-        self._program_for = cache(self._program)
+        self._weights_for = remembering(self._tabulate, most=16)
+        self._program_for = remembering(self._program)
         self._h, self._weights = 0.0, self._tabulate(0.0)
 
     def step(self, source: State, target: State, time: float, h: float, observe: bool | None) -> None:

@@ -1,10 +1,12 @@
 import contextlib
+import gc
 import json
 import os
 import signal
 import socket
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -164,3 +166,26 @@ def test_dask_survives_a_stop_and_the_loss_of_a_worker(solve, tmp_path, cluster)
     stderr = process.communicate()[1]
     assert process.returncode == 0, stderr
     assert contents(out) == contents(solve(long).path)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"time": {"end": 0.1, "tolerance": 1e-3}},
+        {"time": {"end": 0.5, "step": 0.1, "scheme": "imex_bdf4"}},
+        {"transform": "butterfly"},
+    ],
+)
+def test_a_members_arrays_are_freed_without_the_garbage_collector(solve, keys):
+    spec = ALLEN_CAHN | {"degree": 200} | keys
+    solve(spec)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        solve(spec)
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert held < 8 * 200**2
