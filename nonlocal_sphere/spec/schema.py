@@ -36,7 +36,7 @@ Method = Annotated[str, one_of(METHODS)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
 
 class OperatorSpec(Section):
@@ -176,7 +176,7 @@ class ReferenceSpec(Section):
 class ConvergenceSpec(Section):
     vary: Annotated[str, one_of(("step", "degree"))]
     values: Annotated[list[NonNegative], Field(min_length=1, max_length=1000), ONE_OR_MORE]
-    reference: ReferenceSpec = ReferenceSpec.model_construct()
+    reference: ReferenceSpec = ReferenceSpec()
     """The finer run that errors are measured against."""
 
 
@@ -227,11 +227,11 @@ class Spec(Section):
     c: Number | None = None
     """The c in L u + c^2 u = f."""
     spectrum: SpectrumSpec | None = None
-    output: OutputSpec = OutputSpec.model_construct()
+    output: OutputSpec = OutputSpec()
     dealias: Annotated[Number, Field(ge=1, le=8)] = 1.0
     """Oversampling of the solver's grid. 2 is exact for cubic terms."""
     transform: Annotated[str, one_of(TRANSFORMS)] = "gauss"
-    symmetry: SymmetrySpec = SymmetrySpec.model_construct()
+    symmetry: SymmetrySpec = SymmetrySpec()
     convergence: ConvergenceSpec | None = None
     """Makes the run a table of errors."""
     sweep: dict[str, Annotated[list[Any], Field(min_length=1), ONE_OR_MORE]] = {}
