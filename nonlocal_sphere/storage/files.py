@@ -73,8 +73,8 @@ def writing_hdf5(path: Path, **attributes: Any) -> Iterator[h5py.File]:
     with h5py.File(image, "w", track_order=True) as file:
         file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
         yield file
-    with replacing(path) as temporary:
-        temporary.write_bytes(image.getbuffer())
+    with replacing(path) as temporary, image.getbuffer() as content:
+        temporary.write_bytes(content)
 
 
 def add_coordinates(group: h5py.Group, coordinates: Mapping[str, Any]) -> None:
