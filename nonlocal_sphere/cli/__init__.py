@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that each starts quickly."""
 
 import gc
+import io
 import logging
 import os
 import sys
@@ -57,11 +58,16 @@ def main() -> None:
     logger = logging.getLogger("nonlocal_sphere")
     logger.handlers, logger.propagate = [_Messages()], False
     logger.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding == "ascii":
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")  # As in a bare batch job.
     try:
         app(prog_name="nlsphere")
     except NlsphereError as error:
         tell(str(error) if isinstance(error, StoppedError) else f"Error: {error}")
         sys.exit(error.exit_code)
+    except UnicodeEncodeError as error:
+        tell(f"Error: this locale cannot write {error.object[:80]!r}. Set PYTHONUTF8=1, or use ASCII names.")
+        sys.exit(ResourceError.exit_code)
     except MemoryError:
         tell("Error: the memory ran out. Lower the degree, or ask for more memory.")
         sys.exit(ResourceError.exit_code)

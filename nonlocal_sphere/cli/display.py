@@ -80,12 +80,12 @@ def progress_display(quiet: bool = False) -> Iterator[Callable[[float, str], Non
 class _ProgressLines:
     def __init__(self) -> None:
         self._first: tuple[float, float] | None = None
-        self._due = time.monotonic() + _FIRST_LINE_SECONDS
+        self._due = 0.0
 
     def __call__(self, fraction: float, text: str) -> None:
         now = time.monotonic()
         start, done_before = self._first = self._first or (now, fraction)
-        if now >= self._due and fraction > done_before:
+        if now >= max(self._due, start + _FIRST_LINE_SECONDS) and fraction > done_before:
             left = round((now - start) * (1 - fraction) / (fraction - done_before))
             tell(f"{fraction:4.0%}  {text}, {left // 3600}:{left // 60 % 60:02d}:{left % 60:02d} left")
             self._due = now + min(max(now - start, _FIRST_LINE_SECONDS), _MOST_SECONDS_BETWEEN_LINES)

@@ -108,6 +108,15 @@ def test_exit_codes(tmp_path, arguments, code, message):
     assert (tmp_path / "runs").exists() == (code > 2) == bool(result.stdout)
 
 
+def test_an_ascii_locale(tmp_path):
+    bare = {"cwd": tmp_path, "env": {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}}
+    spec = write_spec(tmp_path, ALLEN_CAHN | {"name": "bénard"})
+    assert nlsphere("run", spec, "--out", "here", **bare).returncode == 0
+    assert "bénard" in nlsphere("info", "here", **bare).stdout
+    result = nlsphere("run", spec, **bare)
+    assert result.returncode == 0 or "PYTHONUTF8=1" in result.stderr
+
+
 def test_a_terminal_gets_a_bar(tmp_path):
     ours, theirs = pty.openpty()
     command = [*COMMAND, "run", write_spec(tmp_path, ALLEN_CAHN)]

@@ -17,7 +17,7 @@ from tests.support import ALLEN_CAHN, contents, nlsphere, start, wait_for, write
 
 SWEEP = ALLEN_CAHN | {"sweep": {"operator.delta": [0, "1/2"], "time.scheme": ["etd1", "ETDRK4"]}}
 SLOW = {
-    "time": {"end": 2, "step": 1e-3},
+    "time": {"end": 4, "step": 1e-3},
     "degree": 50,
     "output": {"checkpoint_seconds": 0.05, "diagnostics_every": 50},
 }
@@ -142,7 +142,7 @@ def cluster(tmp_path):
 
 def test_dask_survives_a_stop_and_the_loss_of_a_worker(solve, tmp_path, cluster):
     (address, workers), out = cluster, tmp_path / "dask"
-    long = SWEEP | SLOW | {"time": {"end": 8, "step": 1e-3}}
+    long = SWEEP | SLOW | {"time": {"end": 12, "step": 1e-3}}
     command = "run", write_spec(tmp_path, long), "--out", out, "--scheduler", address, "--resume"
 
     def is_busy(worker):
