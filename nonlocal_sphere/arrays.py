@@ -24,3 +24,8 @@ def aligned(values: Array) -> Array:
     copy = aligned_zeros(*values.shape, dtype=values.dtype)
     copy[...] = values
     return copy
+
+
+def complex_from(real: Array, imaginary: Array) -> Array:
+    """With the very bits of both parts, where real + 1j*imaginary would lose the sign of a zero."""
+    return np.stack([real, imaginary], axis=-1).view(complex)[..., 0]

@@ -6,42 +6,38 @@ from typing import Annotated, Any
 import typer
 
 from nonlocal_sphere.cli.display import as_json, table, tell
-from nonlocal_sphere.cli.options import PlotFile
+from nonlocal_sphere.cli.options import PlotFile, option
 from nonlocal_sphere.errors import InputError, about
 
 _MAX_DEGREE = 10**7
 _FORMATS = ("table", "csv", "json")
 
 
-def _option(metavar: str, help: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
-
-
 _OTHERS = "Other operators"
 
 
 def eigen(
-    alpha: Annotated[str | None, _option("A", "The kernel goes as r^(2A-2), with -1 < A < 1.")] = None,
-    delta: Annotated[str | None, _option("D", "The horizon, from 0 (local) to 2.")] = None,
-    degree: Annotated[int, _option("N", "The last degree.")] = 20,
+    alpha: Annotated[str | None, option("A", "The kernel goes as r^(2A-2), with -1 < A < 1.")] = None,
+    delta: Annotated[str | None, option("D", "The horizon, from 0 (local) to 2.")] = None,
+    degree: Annotated[int, option("N", "The last degree.")] = 20,
     method: Annotated[
-        str, _option("M", "recurrence, or the paper's quadrature, asymptotic or hybrid.")
+        str, option("M", "recurrence, or the paper's quadrature, asymptotic or hybrid.")
     ] = "recurrence",
     format: Annotated[
-        str | None, _option("table|csv|json", "By default table, or as the ending of --out says.")
+        str | None, option("table|csv|json", "By default table, or as the ending of --out says.")
     ] = None,
-    out: Annotated[Path | None, _option("FILE", "Write to this file.")] = None,
+    out: Annotated[Path | None, option("FILE", "Write to this file.")] = None,
     plot: PlotFile = None,
-    kernel: Annotated[str | None, _option("EXPR", "Your own kernel, in the distance r.", _OTHERS)] = None,
+    kernel: Annotated[str | None, option("EXPR", "Your own kernel, in the distance r.", _OTHERS)] = None,
     distance: Annotated[
-        str, _option("euclidean|geodesic", "With geodesic, delta goes up to pi.", _OTHERS)
+        str, option("euclidean|geodesic", "With geodesic, delta goes up to pi.", _OTHERS)
     ] = "euclidean",
-    form: Annotated[str, _option("diffusion|convolution", "A convolution averages.", _OTHERS)] = "diffusion",
+    form: Annotated[str, option("diffusion|convolution", "A convolution averages.", _OTHERS)] = "diffusion",
     normalize: Annotated[
         bool, typer.Option(help="Scale the kernel as a spec does.", rich_help_panel=_OTHERS)
     ] = True,
-    fractional: Annotated[str | None, _option("S", "The eigenvalues -(l(l+1))^S.", _OTHERS)] = None,
-    symbol: Annotated[str | None, _option("EXPR", "Any eigenvalues, in the degree l.", _OTHERS)] = None,
+    fractional: Annotated[str | None, option("S", "The eigenvalues -(l(l+1))^S.", _OTHERS)] = None,
+    symbol: Annotated[str | None, option("EXPR", "Any eigenvalues, in the degree l.", _OTHERS)] = None,
 ) -> None:
     """Print an operator's eigenvalues for the degrees 0 to N.
 

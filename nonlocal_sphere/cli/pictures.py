@@ -1,54 +1,46 @@
 """`plot`, `movie` and `export`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from nonlocal_sphere.cli.display import progress_display, tell
-from nonlocal_sphere.cli.options import Quiet, RunPath
+from nonlocal_sphere.cli.options import Quiet, RunPath, option
 from nonlocal_sphere.errors import InputError, about
 
 _VALUES, _MAPS, _CURVES = "What to show", "Maps", "Curves"
 
 
-def _option(metavar: str, help: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
-
-
 Pair = tuple[float, float] | None
-Fields = Annotated[list[str] | None, _option("u,v", "Which fields. Repeatable.", _VALUES)]
-Times = Annotated[list[str] | None, _option("0,1,4", "Times of snapshots, or last, or all.", _VALUES)]
-Cesaro = Annotated[float | None, _option("K", "The order of Cesaro means. By default the run's.", _VALUES)]
+Fields = Annotated[list[str] | None, option("u,v", "Which fields. Repeatable.", _VALUES)]
+Times = Annotated[list[str] | None, option("0,1,4", "Times of snapshots, or last, or all.", _VALUES)]
+Cesaro = Annotated[float | None, option("K", "The order of Cesaro means. By default the run's.", _VALUES)]
 Raw = Annotated[bool, typer.Option("--raw", help="No Cesaro means.", rich_help_panel=_VALUES)]
-Part = Annotated[str | None, _option("P", "Of a complex field: real (default), imag, abs or phase.", _VALUES)]
-Cmap = Annotated[str | None, _option("NAME", "A Matplotlib colour map. By default viridis.", _MAPS)]
-Limits = Annotated[Pair, _option("LOW HIGH", "The values at the ends of the colour map.", _MAPS)]
+Part = Annotated[str | None, option("P", "Of a complex field: real (default), imag, abs or phase.", _VALUES)]
+Cmap = Annotated[str | None, option("NAME", "A Matplotlib colour map. By default viridis.", _MAPS)]
+Limits = Annotated[Pair, option("LOW HIGH", "The values at the ends of the colour map.", _MAPS)]
 Scale = Annotated[
-    str | None, _option("S", "Colours span each map, all (shared), or all and symmetric about 0.", _MAPS)
+    str | None, option("S", "Colours span each map, all (shared), or all and symmetric about 0.", _MAPS)
 ]
-Projection = Annotated[str | None, _option("P", "globe (default), mollweide or latlon.", _MAPS)]
-View = Annotated[Pair, _option("LAT LON", "The centre, in degrees. A flat map heeds only LON.", _MAPS)]
+Projection = Annotated[str | None, option("P", "globe (default), mollweide or latlon.", _MAPS)]
+View = Annotated[Pair, option("LAT LON", "The centre, in degrees. A flat map heeds only LON.", _MAPS)]
 Graticule = Annotated[
     bool, typer.Option("--graticule", help="Lines every 30 degrees.", rich_help_panel=_MAPS)
 ]
-AxisScale = Annotated[str | None, _option("S", "linear, log or symlog.", _CURVES)]
+AxisScale = Annotated[str | None, option("S", "linear, log or symlog.", _CURVES)]
 
 
 def plot(
     directories: Annotated[
         list[Path], typer.Argument(metavar="DIR", help="A run directory, or several to compare.")
     ],
-    out: Annotated[
-        Path | None, _option("FILE", "PNG, PDF or SVG. By default a PNG in the first DIR.")
-    ] = None,
+    out: Annotated[Path | None, option("FILE", "PNG, PDF or SVG. By default a PNG in the first DIR.")] = None,
     kind: Annotated[
-        str | None, _option("K", "fields, energy, diagnostics, power, spectrum, errors or sweep.")
+        str | None, option("K", "fields, energy, diagnostics, power, spectrum, errors or sweep.")
     ] = None,
-    dpi: Annotated[int | None, _option("N", "Pixels per inch. By default 300 to 600, by the degree.")] = None,
-    label: Annotated[
-        list[str] | None, _option("TEXT", "A name to show for a run. Once for each DIR.")
-    ] = None,
+    dpi: Annotated[int | None, option("N", "Pixels per inch. By default 300 to 600, by the degree.")] = None,
+    label: Annotated[list[str] | None, option("TEXT", "A name to show for a run. Once for each DIR.")] = None,
     field: Fields = None,
     part: Part = None,
     times: Times = None,
@@ -77,9 +69,9 @@ def plot(
 
 def movie(
     directory: RunPath,
-    out: Annotated[Path | None, _option("FILE", "GIF or MP4. By default DIR/movie.gif.")] = None,
-    fps: Annotated[float, _option("N", "Frames a second.")] = 10,
-    dpi: Annotated[int, _option("N", "Pixels per inch. A globe is 2.6 inches wide.")] = 200,
+    out: Annotated[Path | None, option("FILE", "GIF or MP4. By default DIR/movie.gif.")] = None,
+    fps: Annotated[float, option("N", "Frames a second.")] = 10,
+    dpi: Annotated[int, option("N", "Pixels per inch. A globe is 2.6 inches wide.")] = 200,
     field: Fields = None,
     part: Part = None,
     times: Times = None,
@@ -109,12 +101,12 @@ def movie(
 
 def export(
     directory: RunPath,
-    out: Annotated[Path, _option("FILE", "CF netCDF (.nc), a VTK series (.pvd) or a table (.csv).")],
+    out: Annotated[Path, option("FILE", "CF netCDF (.nc), a VTK series (.pvd) or a table (.csv).")],
     grid: Annotated[
-        tuple[int, int] | None, _option("NLAT NLON", "The grid of the values. By default the snapshots'.")
+        tuple[int, int] | None, option("NLAT NLON", "The grid of the values. By default the snapshots'.")
     ] = None,
     table: Annotated[
-        str | None, _option("T", "For CSV: diagnostics, errors, sweep, spectrum, timings or fields.")
+        str | None, option("T", "For CSV: diagnostics, errors, sweep, spectrum, timings or fields.")
     ] = None,
     field: Fields = None,
     times: Times = None,

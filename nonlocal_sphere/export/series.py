@@ -11,6 +11,7 @@ from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.storage.fields import real_parts
 from nonlocal_sphere.storage.reader import Run
 from nonlocal_sphere.transform.evaluate import RingSampler, cell_centres
+from nonlocal_sphere.transform.grids import longitudes
 
 Progress = Callable[[float, str], None]
 
@@ -77,7 +78,7 @@ class Series:
             raise InputError(
                 f"--grid is {nlat} {nlon}. Give two counts, such as 180 360, of 2^30 points at most."
             )
-        self.lat, self.lon = cell_centres(nlat), 360 * np.arange(nlon) / nlon
+        self.lat, self.lon = cell_centres(nlat), longitudes(nlon)
         self.variables: dict[str, tuple[str, float]] = {}
         """Each one's real field, and the order of its Cesàro mean."""
         for field in selection.fields or run.fields:

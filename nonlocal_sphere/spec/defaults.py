@@ -25,6 +25,11 @@ def to_data(spec: Spec) -> dict[str, Any]:
     return {key: value for key, value in data.items() if value not in ({}, [])}
 
 
+def key_path(key: str) -> list[str]:
+    """The parts of a dotted key. The keys within a sweep have dots of their own."""
+    return key.split(".", 1 if key.startswith("sweep.") else -1)
+
+
 def with_value(data: Any, key: str, value: Any) -> Any:
     """A copy of the data with a dotted key set. None removes the key."""
 
@@ -41,7 +46,7 @@ def with_value(data: Any, key: str, value: Any) -> Any:
         result = {**(node or {}), path[0]: assign((node or {}).get(path[0]), path[1:], [*above, path[0]])}
         return {name: entry for name, entry in result.items() if entry is not None or name != path[0]}
 
-    path = key.split(".", 1 if key.startswith("sweep.") else -1)
+    path = key_path(key)
     if not all(path) or len(path) > 8:
         raise InputError(f"'{key[:60]}' is not a key. Write one as in time.end.")
     return assign(data, path, [])

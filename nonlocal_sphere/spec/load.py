@@ -12,6 +12,7 @@ from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.spec.defaults import (
     convergence_settings,
     filled,
+    key_path,
     sweep_settings,
     to_data,
     value_at,
@@ -125,7 +126,7 @@ def _overridden(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
 
 
 def _is_given(data: Any, key: str) -> bool:
-    for part in key.split(".", 1 if key.startswith("sweep.") else -1):
+    for part in key_path(key):
         if not isinstance(data, dict) or part not in data:
             return False
         data = data[part]

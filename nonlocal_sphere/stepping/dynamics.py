@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.arrays import Array, complex_from
 from nonlocal_sphere.equations.compiled import PointwiseKernel
 from nonlocal_sphere.equations.system import Mix, System, input_name
 from nonlocal_sphere.equations.tree import Node
@@ -72,7 +72,7 @@ class Dynamics:
         fields = {}
         for name, parts in self.system.parts.items():
             values = [self.layout.unpack(rows[part]) for part in parts]
-            fields[name] = values[0] if len(parts) == 1 else np.stack(values, axis=-1).view(complex)[..., 0]
+            fields[name] = values[0] if len(parts) == 1 else complex_from(*values)
         return fields
 
     def weights(self, values: Array | float) -> Array:

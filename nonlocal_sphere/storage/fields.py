@@ -7,14 +7,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.arrays import Array, complex_from
+from nonlocal_sphere.equations.system import part_names
 from nonlocal_sphere.storage.files import Variable, add_coordinates, add_variable
 
 
 def real_parts(fields: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
     for name, values in fields.items():
         if np.iscomplexobj(values):
-            yield from ((f"{name}_real", values.real), (f"{name}_imag", values.imag))
+            yield from zip(part_names(name, True), (values.real, values.imag), strict=True)
         else:
             yield name, values
 
@@ -36,7 +37,7 @@ def read_field(group: h5py.Group, name: str) -> Array:
     """A real or complex field, or one part of a complex one."""
     if name in group:
         return group[name][()]
-    return np.stack([group[f"{name}_real"][()], group[f"{name}_imag"][()]], axis=-1).view(complex)[..., 0]
+    return complex_from(*(group[part][()] for part in part_names(name, True)))
 
 
 def read_fields(group: h5py.Group) -> dict[str, Array]:

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.storage.fields import real_parts, write_fields
 from nonlocal_sphere.storage.files import Variable, add_coordinates, add_variable, reading_hdf5, writing_hdf5
 from nonlocal_sphere.transform.coefficients import cesaro_mean
 from nonlocal_sphere.transform.evaluate import RingSampler, cell_centres
+from nonlocal_sphere.transform.grids import longitudes
 
 
 class SnapshotWriter:
@@ -26,9 +25,7 @@ class SnapshotWriter:
         )  # A large plan costs more to keep than to make.
         path.parent.mkdir(exist_ok=True)
         with writing_hdf5(path, degree=self._degree, **attributes) as file:
-            add_coordinates(
-                file, {"time": [float(time)], "lat": sampler.lat, "lon": 360 * np.arange(nlon) / nlon}
-            )
+            add_coordinates(file, {"time": [float(time)], "lat": sampler.lat, "lon": longitudes(nlon)})
 
             def add_values(name: str, coefficients: Array) -> Any:
                 values = sampler.on_grid(coefficients, nlon)[None]

@@ -30,11 +30,16 @@ class Grid:
 
     @property
     def lon(self) -> Array:
-        return 360 * np.arange(self.nlon) / self.nlon
+        return longitudes(self.nlon)
 
     def integrate(self, values: Array) -> float:
         """∫ values dΩ."""
         return (values.sum(axis=-1) * self.weights).sum() * (2 * np.pi / self.nlon)
+
+
+def longitudes(nlon: int) -> Array:
+    """Of every grid, in degrees from 0."""
+    return 360 * np.arange(nlon) / nlon
 
 
 def uniform_grid(nlat: int, nlon: int) -> Grid:
