@@ -48,6 +48,10 @@ class Detail(NamedTuple):
     def text(self) -> str:
         return tree.show(self.node, 60)[:63]
 
+    def loss(self, degree: int) -> float:
+        """The share that this degree cannot hold, also past the degree at which it was sampled."""
+        return float(self.losses[min(degree, len(self.losses) - 1)])
+
     def degree(self, share: float) -> int:
         """The lowest that loses no more. FINEST + 1 stands for any higher one."""
         return int(np.argmax(self.losses <= share))

@@ -24,3 +24,10 @@ def test_an_unstable_step_is_still_called_a_blow_up(solve):
     spec = {"degree": 0, "equations": {"u": "-u^3"}, "initial": {"u": 100}, "time": {"end": 1, "step": 0.1}}
     with pytest.raises(BlowUpError, match=r"^The solution blew up.*unstable"):
         solve(spec)
+
+
+@pytest.mark.parametrize("degree", [255, 256, 512])
+def test_a_polynomial_coefficient_runs_at_any_degree(solve, degree):
+    """The mean is that of release 1.0."""
+    spec = {"equations": {"u": "lap(u) + z*u^2"}, "initial": {"u": 1}, "time": {"end": 0.1, "step": 0.05}}
+    assert solve(spec, degree=degree).diagnostics["u_mean"][-1] == pytest.approx(1.003138805, abs=1e-9)

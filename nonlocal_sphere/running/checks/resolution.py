@@ -54,9 +54,9 @@ def detail_warnings(problem: FieldProblem, degree: int) -> Iterator[str]:
     No degree holds a coastline. If the grid sees its outline, a moderate loss is left to the tail.
     """
     details, finest = problem.details, FINEST
-    if degree > FINEST // 2 and any(detail.losses[FINEST] > _LOSS_WORTH_A_WARNING for detail in details):
+    if degree > FINEST // 2 and any(detail.loss(FINEST) > _LOSS_WORTH_A_WARNING for detail in details):
         details = sampled_details(problem, problem.system, finest := min(2 * degree + 1, 4 * FINEST + 3))
-    losses = [detail.losses[min(degree, len(detail.losses) - 1)] for detail in details]
+    losses = [detail.loss(degree) for detail in details]
     for k, detail in enumerate(details):
         if _LOSS_WORTH_A_WARNING < losses[k] < _GROSS_LOSS:
             # Data is averaged over the grid's cells, so it is blurred, but nothing in it is missed.
