@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-paper lint docs docs-serve gallery bench paper
+.PHONY: demo test test-paper compare-releases lint docs docs-serve gallery bench paper
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/installed
@@ -15,6 +15,11 @@ test: $(VENV)/with-test
 
 test-paper: $(VENV)/with-test
 	$(BIN)/pytest -m paper
+
+COUNT ?= 60
+FIRST ?= 0
+compare-releases: $(VENV)/installed
+	$(BIN)/python -m tests.releases --count $(COUNT) --first $(FIRST)
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
