@@ -4,15 +4,15 @@ from dataclasses import replace
 
 from tests.hunts import variations
 from tests.hunts.case import Draw
-from tests.hunts.families import linear, manufactured, nonlinear, pointwise, unreachable
+from tests.hunts.families import linear, manufactured, nonlinear, pointwise, rough, unreachable
 
 SHARES = {
-    linear.diffusion: 5,
+    linear.diffusion: 4,
     linear.waves: 2,
     linear.narrow_source: 5,
     linear.flash: 3,
     linear.zero_crossing: 4,
-    linear.steady: 5,
+    linear.steady: 4,
     manufactured.manufactured: 8,
     manufactured.moving_front: 3,
     pointwise.local_growth: 4,
@@ -32,7 +32,9 @@ SHARES = {
     nonlinear.time_switch: 5,
     nonlinear.tiny_seed: 3,
     nonlinear.settling: 2,
-    unreachable.jump: 2,
+    rough.jump: 1,
+    rough.kink: 2,
+    rough.free_boundary: 1,
     unreachable.collapse: 1,
     unreachable.chaos: 1,
     unreachable.lost_in_rounding: 1,

@@ -85,13 +85,15 @@ def with_settings(case, draw):
 
 
 def with_cap(case, draw):
-    """Allow twice the degree that is needed, or so little that no series of that degree is accurate."""
+    """Allow twice the degree that is needed, or about that degree, or too little for any series to do."""
     solution, accuracy = _survey(case), case.spec["accuracy"]
     too_low = needed_degree(solution, 10 * accuracy, [0, -1]) - 1
-    if too_low >= 2 and draw.chance(0.3):
+    if too_low >= 2 and draw.chance(0.15):
         spec = case.spec | {"degree": draw.whole((too_low + 2) // 2, too_low)}
-        if "steady" not in spec.get("time", {}):
-            return replace(case, spec=spec, reach="beyond", causes=("degree",))
+        return replace(case, spec=spec, reach="beyond", causes=("degree",))
+    if too_low >= 2 and draw.chance(0.2):
+        spec = case.spec | {"degree": needed_degree(solution, accuracy / draw.between(1, 10))}
+        return replace(case, spec=spec, reach="doubtful", causes=("degree", *case.causes))
     ample = 2 * needed_degree(solution, accuracy / 100 / case.magnification**0.5) + 8
     return replace(case, spec=case.spec | {"degree": min(ample, 1023)})
 

@@ -15,19 +15,19 @@ def _case(draw, spec, breaks=(), lowest=0, **known):
 
 
 def _ripple(draw):
-    return {"m": draw.signed(0.03, 0.5), "A": draw.between(0.2, 1), "n": draw.between(1, 5)}
+    return {"m": draw.signed(0.03, 0.5), "A": draw.between(0.2, 1), "n": draw.between(1.5, 10)}
 
 
 def fronts(draw):
     """Fronts form under Allen–Cahn or Fisher's equation, and keep sharpening if the operator is bounded."""
     operator = draw.operator()
-    p = _ripple(draw) | {"D": draw.between(0.01, 0.1), "k": draw.between(2, 15)}
+    p = _ripple(draw) | {"D": draw.between(0.002, 0.05), "k": draw.between(2, 15)}
     equation, initial = draw.one_of(
         ("D*L(u) + u - u**3", "m + A*sin(n*s)/2"),
         ("D*L(u) + u - u**3 - mean(u - u**3)", "m + A*s"),
         ("D*L(u) + u*(1 - u)", "A*exp(k*(s - 1))"),
     )
-    end = draw.between(1, 8) if operator.get("delta", 1) < 0.2 else draw.between(0.5, 2.2)
+    end = draw.between(2, 10) if operator.get("delta", 1) < 0.1 else draw.between(0.7, 2.2)
     return _case(draw, draw.spec(equation, initial, end, p, operator=operator), magnification=np.exp(end))
 
 
@@ -37,12 +37,12 @@ def varying_coefficients(draw):
     p = {
         "D": draw.between(0.03, 1) / end,
         "c": draw.one_of(1, draw.between(0.2, 0.95)),
-        "k": draw.between(1, 4),
+        "k": draw.between(1, 8),
     }
     equation = draw.one_of(
         "D*div((1 + c*s)*grad(u))",
         "D*div((1 + c*s)*grad(u))",
-        "D*(1 + c*s/2)*L(u) + k*s*u",
+        "D*(1 + c*s/2)*L(u) + 2*s*u",
         "D*lap(u + c*u**2)",
         "D*(2 + s)*(L((2 + s)*u) - u*L(2 + s))/4",
     )
@@ -51,12 +51,12 @@ def varying_coefficients(draw):
 
 def drift(draw):
     """A density is carried by a wind, by its own gradient or by the gradient of its average."""
-    p = {"D": draw.between(0.05, 0.5), "v": draw.between(0.2, 1.5), "A": draw.between(0.1, 0.8)}
-    p |= {"beta": draw.between(1, 5), "n": draw.between(1, 4)}
+    p = {"D": draw.between(0.01, 0.3), "v": draw.between(0.4, 1.5), "A": draw.between(0.1, 0.8)}
+    p |= {"beta": draw.between(1, 5), "n": draw.between(1, 6)}
     equation, keys = draw.one_of(
         ("D*lap(u) - v*div(u*grad(s))", {}),
         ("D*lap(u) - v*dot(grad(u), grad(u))/2", {}),
-        ("D*lap(u) - 2*v*D*div(u*grad(K(u)))", {"operators": {"K": AVERAGE}}),
+        ("D*lap(u) - 3*v*D*div(u*grad(K(u)))", {"operators": {"K": AVERAGE}}),
     )
     spec = draw.spec(equation, "1 + A*sin(n*s)", draw.between(0.3, 2), p, **keys)
     return _case(draw, spec, magnification=1e3)
@@ -64,7 +64,7 @@ def drift(draw):
 
 def systems(draw):
     """Two species react and diffuse, with oscillations, a fast exchange or cross-diffusion."""
-    p = _ripple(draw) | {"D": draw.between(0.02, 0.3), "b": draw.between(1, 3), "g": draw.between(1, 100)}
+    p = _ripple(draw) | {"D": draw.between(0.005, 0.2), "b": draw.between(1, 3), "g": draw.between(1, 100)}
     equations = draw.one_of(
         {"u": "D*L(u) + 1 - (b + 1)*u + u**2*v", "v": "4*D*L(v) + b*u - u**2*v"},
         {"u": "D*L(u) + g*(v - u*(1 + v**2/4))", "v": "lap(v) - g*(v - u*(1 + v**2/4))"},
@@ -77,7 +77,12 @@ def systems(draw):
 
 def complex_field(draw):
     """A complex field obeys the Ginzburg–Landau equation or the defocusing Schrödinger equation."""
-    p = _ripple(draw) | {"D": draw.between(0.02, 0.2), "b": draw.signed(0.2, 1.5), "c": draw.signed(0.2, 1.5)}
+    draw.loosen(1e-9)
+    p = _ripple(draw) | {
+        "D": draw.between(0.005, 0.1),
+        "b": draw.signed(0.2, 1.5),
+        "c": draw.signed(0.2, 1.5),
+    }
     equation, longest = draw.one_of(
         ("D*(1 + 1j*b)*L(u) + u - (1 + 1j*c)*abs(u)**2*u", 3), ("1j*D*L(u) - 1j*abs(u)**2*u", 1)
     )

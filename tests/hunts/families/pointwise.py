@@ -18,7 +18,7 @@ def local_growth(draw):
     end = draw.between(0.5, 3)
     p = {"r": draw.between(2, 10) / end, "k": draw.between(2, 30), "A": draw.between(1e-3, 0.5)}
     equation, initial = draw.one_of(
-        ("r*exp(k*(s - 1))*u", "1"), ("r*s*u*(1 - u)", "A"), ("r*(u - u**3)/5", "s + A"),
+        ("r*exp(k*(s - 1))*u", "1"), ("r*s*u*(1 - u)", "A"), ("r*(u - u**3)/4", "s + A"),
         ("r*cos(k*t)*s*u", "2 + s"),
     )  # fmt: skip
     spec = draw.spec(equation, initial, end, p)

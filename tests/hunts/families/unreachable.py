@@ -8,35 +8,6 @@ from tests.hunts.families.nonlinear import AVERAGE
 from tests.hunts.families.pointwise import LORENZ
 from tests.hunts.references import closed_form
 
-LONG_SERIES = (20_000, 40_000)
-"""These degrees leave out under 1% of the squared tail that a jump has beyond degree 255."""
-
-
-def _step_series(c, degree):
-    """Return the series of heaviside(s − c), by (2ℓ + 1)Pₗ = P′ₗ₊₁ − P′ₗ₋₁."""
-    p = [1.0, c]
-    for l in range(1, degree + 1):
-        p.append(((2 * l + 1) * c * p[l] - l * p[l - 1]) / (l + 1))
-    return (np.array([1, *p[:-2]]) - p[1:]) / np.sqrt(4 * np.arange(degree + 1) + 2)
-
-
-def jump(draw):
-    """The initial data or the right side has a jump, which no allowed degree holds."""
-    c, cap = draw.one_of(draw.signed(0.05, 0.9), 1 - draw.between(1e-6, 1e-3)), draw.one_of(15, 31, 63, 127)
-    if is_steady := c < 0.95 and draw.chance(0.4):
-        draw.accuracy = 10.0 ** -draw.whole(8, 10)
-        spec = {"kind": "helmholtz", "operator": {"delta": 0}, "c": 5.1, "rhs": "heaviside(s - edge)"}
-        spec = draw.complete(spec, {"edge": c})
-    else:
-        spec = draw.spec("lap(u)/10", "heaviside(s - edge)", 1, {"edge": c})
-
-    def method(times, resolution):
-        l, series = np.arange(resolution.degree + 1), _step_series(c, resolution.degree)
-        factors = [1 / (5.1**2 - l * (l + 1))] if is_steady else np.exp(-np.outer(times, l * (l + 1)) / 10)
-        return (series * factors)[:, None, None]
-
-    return Case(spec | {"degree": cap}, draw.about_axis(method, LONG_SERIES), "beyond", ("degree",))
-
 
 def collapse(draw):
     """Diffusion holds a peak at a finite width, which the highest allowed degree is far too low for.
