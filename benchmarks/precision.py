@@ -49,6 +49,8 @@ PROBLEMS = {
     "Aggregation–diffusion": problem(
         "aggregation_diffusion", None, 1, {"u": noise(20, 0.02, "1")}, chi=1.5, width=0.25
     ),
+    "Allen–Cahn, δ = 1": problem("allen_cahn", 1, 32, {"u": noise(10, 0.03)}, epsilon=0.12),
+    "Ginzburg–Landau, δ = 1": problem("complex_ginzburg_landau", 1, 40, {"u": noise(8, 0.05)}, epsilon=0.15),
 }  # fmt: skip
 
 

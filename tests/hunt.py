@@ -159,7 +159,8 @@ def judge(spec, folder):
     except nonlocal_sphere.BlowUpError as error:
         return Verdict("stopped", np.nan, [str(error)])
     # A slight loss of the initial data has a warning of its own, which must not stand in for another.
-    messages = [m for m in run.status["warnings"] if not re.search(r"^initial.* a fraction (0\.00|\S+e-)", m)]
+    pairs = zip(run.status["warnings"], run.status["notices"], strict=True)
+    messages = [text for text, n in pairs if n["code"] != "data_truncated" or n["lost"] >= 0.01]
     try:
         if (error := error_of(run, spec)) < 1e-3 and messages:
             times = np.geomspace(min(spec["time"]["step"], spec["time"]["end"] / 30), spec["time"]["end"], 12)

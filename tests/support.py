@@ -70,6 +70,11 @@ def contents(directory):
     return found
 
 
+def codes(run):
+    """Those of its warnings."""
+    return [notice["code"] for notice in run.status["notices"]]
+
+
 def orders(errors):
     """Observed orders, where the step halves from each error to the next."""
     return -np.diff(np.log2(errors))

@@ -6,7 +6,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 _FIRST_LINE_SECONDS, _MOST_SECONDS_BETWEEN_LINES = 5.0, 600.0
 
@@ -60,31 +60,66 @@ def progress_display(quiet: bool = False) -> Iterator[Callable[[float, str], Non
         yield (lambda _fraction, _text: None) if quiet else _ProgressLines()
         return
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        SpinnerColumn,
+        TaskProgressColumn,
+        TextColumn,
+        TimeRemainingColumn,
+    )
 
     columns = (
+        SpinnerColumn(),
         BarColumn(),
         TaskProgressColumn(),
         TimeRemainingColumn(),
         TextColumn("left  {task.description}", markup=False),
     )
     with Progress(
-        *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
+        *columns,
+        console=Console(file=cast(Any, _Terminal(sys.stderr))),
+        transient=True,
+        refresh_per_second=5,
+        redirect_stdout=False,
     ) as bar:
-        task = bar.add_task("", total=1, visible=False)
-        yield lambda fraction, text: bar.update(
-            task, completed=fraction, description=text, visible=True, refresh=True
-        )
+        task = bar.add_task("setting up", total=1)
+
+        def show(fraction: float, text: str) -> None:
+            if fraction < bar.tasks[0].completed:  # The run has started again.
+                bar.reset(task)
+            bar.update(task, completed=fraction, description=text)
+
+        yield show
+
+
+class _Terminal:
+    """A stream whose failures are ignored, since a terminal that was closed is no reason to lose a run."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> None:
+        with contextlib.suppress(OSError):
+            self._stream.write(text)
+
+    def flush(self) -> None:
+        with contextlib.suppress(OSError):
+            self._stream.flush()
 
 
 class _ProgressLines:
     def __init__(self) -> None:
-        self._first: tuple[float, float] | None = None
-        self._due = 0.0
+        self._first, self._last, self._due = (0.0, 0.0), 0.0, 0.0
 
     def __call__(self, fraction: float, text: str) -> None:
         now = time.monotonic()
-        start, done_before = self._first = self._first or (now, fraction)
+        if fraction < self._last or not self._last:  # The run has only now begun, or has started again.
+            self._first = now, fraction
+        self._last, (start, done_before) = fraction, self._first
         if now >= max(self._due, start + _FIRST_LINE_SECONDS) and fraction > done_before:
             left = round((now - start) * (1 - fraction) / (fraction - done_before))
             tell(f"{fraction:4.0%}  {text}, {left // 3600}:{left // 60 % 60:02d}:{left % 60:02d} left")

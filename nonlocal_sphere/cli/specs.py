@@ -32,6 +32,7 @@ def check(spec: SpecPath, settings: Settings = None) -> None:
 
     Example: nlsphere check quickstart.yaml --set accuracy=1e-8
     """
+    from nonlocal_sphere.notices import Notice
     from nonlocal_sphere.running.jobs.job import Job
     from nonlocal_sphere.running.launch import default_path
     from nonlocal_sphere.running.options import Options
@@ -49,10 +50,8 @@ def check(spec: SpecPath, settings: Settings = None) -> None:
         if memory is None or job.needs().memory <= memory:
             job.prepare(None)
         else:
-            job.warnings.append(
-                "The run does not fit in this machine's memory, so its data was not checked. "
-                + memory_remedy(loaded)
-            )
+            text = "The run does not fit in this machine's memory, so its data was not checked. "
+            job.warn(Notice("not_checked", text + memory_remedy(loaded)))
         return job
 
     job = tried(spec, parse_overrides(settings or []), set_up)

@@ -14,6 +14,7 @@ from nonlocal_sphere.equations.monitor import Monitor
 from nonlocal_sphere.equations.roundoff import Roundoff
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.shift import Shift
+from nonlocal_sphere.equations.symbol import Symbol
 from nonlocal_sphere.equations.system import System
 from nonlocal_sphere.errors import about
 from nonlocal_sphere.native.program import Action
@@ -27,8 +28,10 @@ class Dynamics:
     def __init__(self, system: System, measures: Measures, setting: Setting, transform: Transform) -> None:
         self.system, self.measures, self.setting, self.transform = system, measures, setting, transform
         self.parts, self.layout, self.team = system.parts, transform.layout, transform.team
+        self.functions = measures.functions
         self._costs = system.plan.transforms(), measures.plan.transforms()
         self.blocks, self._shift = system.blocks(setting), Shift(self.layout)
+        self.symbol = Symbol(system, setting, transform, self.blocks)
         with about("equations"):
             self._evaluator = Evaluator(
                 [system.plan, measures.plan, measures.output_plan], setting, transform
@@ -51,7 +54,8 @@ class Dynamics:
     def shifted(self, matrices: Array) -> "Dynamics":
         """The same equations, with these matrices [ℓ, i, j] moved from N into Λ."""
         other = copy.copy(self)
-        other._shift, other.forcing = Shift(self.layout, matrices), self.forcing
+        other.forcing, other._roundoff = self.forcing, self._roundoff
+        other._shift = Shift(self.layout, matrices)
         other.blocks = other._shift.added_to(self.blocks)
         return other
 

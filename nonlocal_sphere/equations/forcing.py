@@ -7,6 +7,7 @@ until a cubic follows each of the other functions.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
@@ -49,6 +50,7 @@ class Forcing:
 
     def __init__(self, roots: Sequence[Node], setting: Setting) -> None:
         self._roots, nodes = roots, list(tree.walk(roots))
+        self._landmarks = setting.landmarks
         self._timed = [node for node in nodes if "t" in node.symbols and node.arguments]
         grid, random = gauss_grid(*_PLACES), np.random.RandomState(0)
         place = coordinates(grid.theta[:, None], grid.phi, setting.radius)
@@ -66,6 +68,8 @@ class Forcing:
                     self._fixed[node] = np.broadcast_to(values, _PLACES).reshape(-1, 1)
 
     def reach(self, t: float, until: float) -> float:
+        ahead = bisect_right(self._landmarks, t)
+        until = min([until, *self._landmarks[ahead : ahead + 1]])
         with np.errstate(all="ignore"):
             end, halvings, hopeless = until, 0, set[Node]()
             across = min(t + 4 * math.ulp(t or until), until)

@@ -31,7 +31,8 @@ from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.real import derivative
 from nonlocal_sphere.expressions.tree import ONE, ZERO, Node
 
-_HEADINGS = np.array([[1], [1j], [-1], [-1j]])
+_HEADINGS = np.array([[1], [1j]])
+"""The opposite headings give the complex conjugates."""
 
 
 class _Link(NamedTuple):
@@ -52,22 +53,33 @@ class Frozen:
         for node in system.explicit:
             self._link(node)
 
-    def matrices(self, slopes: Sequence[float] | Array, setting: Setting) -> Array:
+    def matrices(self, slopes: Sequence[float] | Array, setting: Setting, l: Array | None = None) -> Array:
         """J[..., ℓ, i, j] for slopes[..., :], averaged over the wave's direction. What moves it drops out."""
+        l = np.arange(setting.degree + 1) if l is None else l
+        return self.for_headings(slopes, setting, l).real.mean(axis=-4)
+
+    def for_headings(self, slopes: Sequence[float] | Array, setting: Setting, l: Array) -> Array:
+        """J[..., heading, ℓ, i, j] for waves that head east and north, or for one if that is all the same."""
         headings = _HEADINGS if self._has_derivatives else _HEADINGS[:1]
         values = np.moveaxis(np.asarray(slopes), -1, 0)[..., None, None, None]
-        orders = np.arange(setting.degree + 1) * headings.real
-        found = self.for_waves(values, setting, headings, orders).real
-        return np.broadcast_to(found, (*values.shape[1:-3], *found.shape[-4:])).mean(axis=-4)
+        found = self.for_waves(values, setting, headings, l * headings.real, l)
+        return np.broadcast_to(found, (*values.shape[1:-3], *found.shape[-4:]))
 
-    def for_waves(self, slopes: Sequence[float] | Array, setting: Setting, heading: Array, m: Array) -> Array:
+    def for_waves(
+        self,
+        slopes: Sequence[float] | Array,
+        setting: Setting,
+        heading: Array,
+        m: Array,
+        l: Array | None = None,
+    ) -> Array:
         """The complex J[..., ℓ, i, j] for waves of order m[..., ℓ] whose heading is east + i north."""
-        l, symbols = np.arange(setting.degree + 1.0), self._system.symbols
-        wave = np.sqrt(l * (l + 1)) / setting.radius * heading
+        l, symbols = np.arange(setting.degree + 1) if l is None else l, self._system.symbols
+        wave = np.sqrt(l * (l + 1.0)) / setting.radius * heading
         east, north = 1j * wave.real[..., None], 1j * wave.imag[..., None]
-        factors = {name: values[:, None] for name, values in setting.spectra.items()}
+        factors = {name: values[l, None] for name, values in setting.spectra.items()}
         factors |= {DPHI: 1j * m[..., None], DIV_EAST: east, DIV_NORTH: north}
-        nothing = np.zeros((*np.broadcast_shapes(wave.shape, m.shape), len(symbols)), complex)
+        nothing = np.zeros((*np.broadcast_shapes(wave.shape, m.shape), len(symbols)))
         found: dict[Node, Array] = {}
 
         def change_in(inner: Node) -> Array:
@@ -108,10 +120,10 @@ class Frozen:
         self._links[root] = links
 
 
-def dense(blocks: Sequence[tuple[tuple[int, ...], Array]]) -> Array:
+def dense(blocks: Sequence[tuple[tuple[int, ...], Array]], l: Array | slice = np.s_[:]) -> Array:
     """The whole matrix [ℓ, i, j] that has these diagonal blocks."""
     size = sum(len(parts) for parts, _ in blocks)
-    whole = np.zeros((len(blocks[0][1]), size, size))
+    whole = np.zeros((len(blocks[0][1][l]), size, size))
     for parts, matrices in blocks:
-        whole[:, np.array(parts)[:, None], parts] = matrices
+        whole[:, np.array(parts)[:, None], parts] = matrices[l]
     return whole

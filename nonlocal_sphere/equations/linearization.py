@@ -1,17 +1,15 @@
 """The derivative of N at a state u, exactly: v ↦ N′(u) v, by differentiating its expressions."""
 
-import copy
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.evaluator import Evaluator
 from nonlocal_sphere.equations.frozen import Frozen
-from nonlocal_sphere.equations.graph import GIVEN, Graph
+from nonlocal_sphere.equations.graph import Graph
 from nonlocal_sphere.equations.passes import Plan
 from nonlocal_sphere.equations.setting import Setting
-from nonlocal_sphere.equations.shift import Shift
 from nonlocal_sphere.equations.system import System
 from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.real import constant, derivative
@@ -32,34 +30,23 @@ class Tangent:
         self.slope_plan = Plan(graph, [], reductions)
 
 
+tangent_of = lru_cache(4)(Tangent)
+"""All the degrees of a run share one."""
+
+
 class Linearization:
     """A tangent on a transform. Put u in `base`, run `prepare` once, and then `product` for any v."""
 
     def __init__(self, tangent: Tangent, setting: Setting, transform: Transform) -> None:
         self._tangent, self._setting, self._transform = tangent, setting, transform
         self.layout, self.base = transform.layout, transform.layout.rows(len(tangent.system.symbols))
-        self._shift, self._costs = (
-            Shift(self.layout),
-            (tangent.plan.transforms(GIVEN), tangent.plan.transforms()),
-        )
-
-    def shifted(self, matrices: Array) -> "Linearization":
-        """That of `Dynamics.shifted`. It shares the base."""
-        other = copy.copy(self)
-        other._shift = Shift(self.layout, matrices)
-        other._evaluator, other._slope_evaluator = self._evaluator, self._slope_evaluator
-        return other
-
-    def cost(self) -> tuple[int, int]:
-        """The transforms of `prepare`, and of `product`."""
-        return self._costs
 
     def prepare(self, time: Array) -> list[Action]:
         return self._evaluator.prepare(self._tangent.plan, time)
 
     def product(self, v: Array, result: Array, time: Array) -> list[Action]:
         """result = N′(base) v."""
-        return self._evaluator.actions(self._tangent.plan, v, result, time) + self._shift.subtract(v, result)
+        return self._evaluator.actions(self._tangent.plan, v, result, time)
 
     def slopes(self, time: float) -> Array:
         """The least, mean and greatest value over the sphere of each of `Frozen.slopes`, at the base."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
+from nonlocal_sphere.equations.functions import functions_of_the_state
 from nonlocal_sphere.equations.graph import Formula
 from nonlocal_sphere.equations.passes import Plan, Reduction
 from nonlocal_sphere.equations.system import System
@@ -35,7 +36,10 @@ class Quadratic(NamedTuple):
 
 
 class Measures:
-    """`plan` evaluates N and all of them. Its reductions start with each part's least and greatest."""
+    """`plan` evaluates N and all of them. Its reductions start with each part's least and greatest.
+
+    They end with those of the arguments of `functions`, which `recorded_plan` leaves out.
+    """
 
     def __init__(
         self,
@@ -72,7 +76,11 @@ class Measures:
             with about(f"output.fields.{name}"):
                 self.outputs[name] = system.nonzero_parts(node)
         with about("output"):
-            self.plan = Plan(graph, system.plan.mixes, reductions, probed)
+            self.plan = self.recorded_plan = Plan(graph, system.plan.mixes, reductions, probed)
+            self.functions = functions_of_the_state(system)
+            formulas = map(graph.formula, self.functions.arguments.values())
+            if extremes := [(how, formula) for formula in formulas for how in ("min", "max")]:
+                self.plan = Plan(graph, system.plan.mixes, reductions + extremes, probed)
             self.output_plan = Plan(graph, graph.mixes([n for nodes in self.outputs.values() for n in nodes]))
 
     def _real(self, node: Node) -> Node:

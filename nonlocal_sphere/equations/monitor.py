@@ -9,7 +9,9 @@ Only a state that was *observed* has the last two.
 """
 
 import math
-from functools import cache, partial
+import struct
+from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,11 +37,19 @@ def in_tail(degree: int) -> Array:
     return 10 * np.arange(degree + 1) > 9 * degree
 
 
+class Norms(NamedTuple):
+    """Each field's norm, that without its mean, and that of its tail."""
+
+    whole: list[float]
+    varying: list[float]
+    tail: list[float]
+
+
 class Monitor:
     def __init__(self, system: System, measures: Measures, setting: Setting, evaluator: Evaluator) -> None:
         self._system, self._measures, self._setting, self._evaluator = system, measures, setting, evaluator
         self._count, layout = len(system.symbols), evaluator.layout
-        self._firsts = [parts[0] for parts in system.parts.values()]
+        self._norms = lru_cache(4)(partial(_norms, tuple(system.parts.values())))
         self._bands = layout.weights(np.array([np.arange(layout.degree + 1) > 0, in_tail(layout.degree)]))
         self._quadratics = [
             (layout.weights(setting.weights(c, o)), i, j) for c, o, i, j in measures.quadratic_energy
@@ -71,28 +81,15 @@ class Monitor:
         return [layout.inner(self._sums, products), total, *reduced]
 
     def is_finite(self, reading: Array) -> bool:
-        values, count = reading.tolist(), self._count
-        return math.isfinite(sum(x * x for x in values[:count]) + sum(values[count : 3 * count : 2]))
+        return math.isfinite(sum(self.norms(reading).whole))
 
-    def norms(self, reading: Array, varying: bool = False) -> Array:
-        """Each field's norm, or that of what is left without its mean."""
-        squares = reading[self._count : 3 * self._count : 2]
-        return np.sqrt(
-            np.add.reduceat(squares if varying else squares + reading[: self._count] ** 2, self._firsts)
-        )
+    def norms(self, reading: Array) -> Norms:
+        """They are asked for several times in every step, so the last few are remembered."""
+        return self._norms(reading[: 3 * self._count].tobytes())
 
-    def squares(self, reading: Array) -> list[float]:
-        values, count = reading.tolist(), self._count
-        squares = [values[k] * values[k] + values[count + 2 * k] for k in range(count)]
-        return (
-            squares
-            if count == len(self._firsts)
-            else [sum(squares[p[0] : p.stop]) for p in self._system.parts.values()]
-        )
-
-    def tails(self, reading: Array) -> Array:
-        """Each field's norm in the top tenth of the degrees."""
-        return np.sqrt(np.add.reduceat(reading[self._count + 1 : 3 * self._count : 2], self._firsts))
+    def extremes(self, reading: Array) -> Array:
+        """The least and greatest value of each argument of the state's functions."""
+        return reading[self._reductions + len(self._measures.recorded_plan.reductions) :].reshape(-1, 2)
 
     def columns(self, times: Array, readings: Array) -> dict[str, Array]:
         """The named diagnostics of a table of readings. A complex field has its parts' and its own."""
@@ -135,6 +132,21 @@ class Monitor:
     def _point(self, name: str) -> tuple[float, float]:
         lat, lon = self._measures.diagnostics[name].at or (0, 0)
         return math.radians(90 - lat), math.radians(lon % 360)
+
+
+def _norms(fields: tuple[range, ...], reading: bytes) -> Norms:
+    count, norms = fields[-1].stop, Norms([], [], [])
+    values = struct.unpack(f"{3 * count}d", reading)
+    for parts in fields:
+        uniform = varying = tail = 0.0
+        for part in parts:
+            uniform += values[part] * values[part]
+            varying += values[count + 2 * part]
+            tail += values[count + 2 * part + 1]
+        norms.whole.append(math.sqrt(uniform + varying))
+        norms.varying.append(math.sqrt(varying))
+        norms.tail.append(math.sqrt(tail))
+    return norms
 
 
 def _harmonics_at(evaluator: Evaluator, radius: float, theta: float, phi: float, is_component: bool) -> Array:

@@ -1,6 +1,6 @@
 """The numbers that equations take at one degree. The equations themselves hold none."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Setting:
         maps: Maps | None = None,
     ) -> None:
         self.degree, self.radius, self.maps = degree, radius, maps or {}
+        self.landmarks: Sequence[float] = ()
+        """The times of any narrow flashes in the equations, in order. Steps must end at them."""
         l = np.arange(degree + 1.0)
         self.spectra = {"lap": -l * (l + 1) / radius**2, "mean": 1.0 * (l == 0)}
         self.spectra |= {name: values[: degree + 1] for name, values in spectra.items()}

@@ -37,6 +37,8 @@ class Equations:
     """For each field u that has one, the constant s for which −s u moves into Λ."""
     is_full: bool = False
     """Whether Λ takes every linear term with constant coefficients, and not just the paper's."""
+    couples_fields: bool = True
+    """Whether a full split also takes the terms of one field in another's equation."""
 
 
 class Split(NamedTuple):
@@ -57,7 +59,7 @@ def part_names(name: str, is_complex: bool) -> list[str]:
 
 class System:
     def __init__(self, equations: Equations) -> None:
-        self.maps = equations.maps
+        self.maps, self._couples_fields = equations.maps, equations.couples_fields
         self.part_names: list[str] = []
         self.parts: dict[str, range] = {}
         self.symbols: list[Node] = []
@@ -130,9 +132,13 @@ class System:
         own = tree.symbol(name)
         is_alone = all(term.body is own and term.is_isotropic for term in terms)
 
+        def is_in_full(term: Term) -> bool:
+            is_own = term.body is own or term.body in self._complex.get(own, ())
+            return is_full and self.is_linear_term(term) and (is_own or self._couples_fields)
+
         def is_exact(term: Term) -> bool:
             is_papers = term.body is own and (is_alone or bool(term.operators))
-            return self.is_linear_term(term) and (is_full or is_papers)
+            return is_in_full(term) or (self.is_linear_term(term) and is_papers)
 
         split = Split(
             *(as_tree(term for term in terms if is_exact(term) == wanted) for wanted in (True, False))
@@ -148,7 +154,7 @@ class System:
         for which, symbol in enumerate(self.symbols[self.parts[name][0] : self.parts[name].stop]):
             part = Split(exponential[which], explicit[which])
             rest = self.algebra.expand(part.explicit)
-            if moved := [term for term in rest if is_full and self.is_linear_term(term)]:  # As of conj(u).
+            if moved := [term for term in rest if is_in_full(term)]:  # As of conj(u).
                 kept = (term for term in rest if term not in moved)
                 part, is_as_written = Split(tree.add(part.exponential, as_tree(moved)), as_tree(kept)), False
             written = tree.subtract(tree.call(("real", "imag")[which], split.explicit), as_tree(moved))

@@ -2,21 +2,24 @@
 
 import contextlib
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control.growth import horizon
 from nonlocal_sphere.equations.dynamics import unpacked
 from nonlocal_sphere.equations.evaluator import Evaluator
 from nonlocal_sphere.equations.passes import Plan
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import Equations, System
 from nonlocal_sphere.errors import InputError, about
+from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.real import RADIUS, constant, sample
 from nonlocal_sphere.expressions.tree import Node
 from nonlocal_sphere.native.program import Team
+from nonlocal_sphere.notices import Notice, Warn
+from nonlocal_sphere.problems.narrow import Narrow, search
 from nonlocal_sphere.problems.sources import Piece, Sources, resized
 from nonlocal_sphere.problems.symmetry import SymmetryCheck, check_coefficients, check_values
 from nonlocal_sphere.spec.data import DataSpec
@@ -36,26 +39,33 @@ _LARGEST_NORM = 1e150
 class Problem:
     has_vectors = False
 
-    def __init__(self, spec: GridSpec, threads: int, warn: Callable[[str], None]) -> None:
+    def __init__(self, spec: GridSpec, threads: int, warn: Warn) -> None:
         self.spec, self.team, self.warn = spec, Team(threads), warn
         self.symmetry = Symmetry(spec.symmetry.longitude, spec.symmetry.equator)
         self.constants = {**spec.formulas.constants, RADIUS: spec.radius}
         self.sources = Sources(spec, self.constants, warn)
         self._spectra: dict[int, dict[str, Array]] = {}
+        self._searched: dict[Node, Narrow] = {}
         for warning in spec.formulas.warnings:
-            warn(warning)
+            warn(Notice("doubtful_formula", warning))
 
     def grid(self, degree: int, vectors: bool = False) -> Grid:
         return transform_class(self.spec.transform).grid_for(
             degree, self.spec.dealias, self.symmetry, vectors
         )
 
-    def transform(self, degree: int, vectors: bool = False, dealias: float | None = None) -> Transform:
+    def transform(
+        self,
+        degree: int,
+        vectors: bool = False,
+        dealias: float | None = None,
+        symmetry: Symmetry | None = None,
+    ) -> Transform:
         return transform_class(self.spec.transform)(
             degree,
             dealias=dealias or self.spec.dealias,
             threads=self.team,
-            symmetry=self.symmetry,
+            symmetry=symmetry or self.symmetry,
             vectors=vectors,
         )
 
@@ -66,7 +76,7 @@ class Problem:
         if (highest := max(highest, degree)) not in self._spectra:
             self._spectra[highest], warnings = spec.spectra(highest)
             for warning in warnings:
-                self.warn(warning)
+                self.warn(Notice("doubtful_eigenvalues", warning))
         return {name: values[: degree + 1] for name, values in self._spectra[highest].items()}
 
     def setting(self, degree: int) -> Setting:
@@ -80,11 +90,13 @@ class Problem:
         coefficients, lost = self.truncated(data, key, field, is_complex, transform)
         if lost > _LOSS_WORTH_A_WARNING * (size := harmonics.norm(coefficients)):
             gridded = self.sources.gridded(data)
-            self.warn(
+            share = lost / math.hypot(size, lost)
+            text = (
                 f"{key}: degree {transform.degree} cannot hold this data, and a fraction "
-                f"{lost / math.hypot(size, lost):.2g} of its norm is lost. "
+                f"{share:.2g} of its norm is lost. "
                 + (gridded.remedy if gridded else "Raise the degree, or smooth the data.")
             )
+            self.warn(Notice("data_truncated", text, key=key, degree=transform.degree, lost=share))
         self.sources.forget(data)
         return coefficients
 
@@ -116,8 +128,16 @@ class Problem:
     def parse(self, text: str) -> Node:
         return self.spec.formulas.parse(text)
 
+    def narrow(self, node: Node) -> Narrow:
+        """The narrow features of a formula, at any time of the run."""
+        if node not in self._searched:
+            self._searched[node] = search(node, self.constants, self.spec.end or 0)
+            if not self._searched[node].is_complete:
+                self.warn(Notice("search_incomplete", formula=tree.show(node, 60)[:63]))
+        return self._searched[node]
+
     def sampled(self, node: Node, transform: Transform) -> Piece:
-        """On the solver's grid, as in the paper. What is lost is measured on another grid."""
+        """On the solver's grid, as in the paper. What is lost is found on another grid and by enclosures."""
         degree = transform.degree
         if node.depends_only_on(self.constants):
             return resized(np.array([[constant(node, self.constants) * harmonics.ROOT_AREA]]), degree)
@@ -125,15 +145,18 @@ class Problem:
             coefficients, finer = self._evaluated(node, degree), max(degree + degree // 2 + 1, 63)
             finer = min(finer, harmonics.MAX_DEGREE)
             missed = self._evaluated(node, finer) - harmonics.resize(coefficients, finer)
-            return Piece(coefficients, harmonics.norm(missed))
+            return Piece(coefficients, max(harmonics.norm(missed), self.narrow(node).unseen(finer)))
         SymmetryCheck(self.symmetry, self.constants).expression(node)
         coefficients = transform.analyze(self.values(node, transform.grid))
         nlat = 2 * min(max(degree + 2, 128 if self.spec.accuracy else 32), 256)
         grid = uniform_grid(nlat, smooth_length(2 * nlat + 3))
-        held = self._on_grid(coefficients, grid)
+        held, lost = self._on_grid(coefficients, grid), self.narrow(node).unseen(max(degree, nlat // 2))
         with contextlib.suppress(InputError), np.errstate(all="ignore"):  # It need be finite only where used.
-            return Piece(coefficients, math.sqrt(grid.integrate(np.abs(self.values(node, grid) - held) ** 2)))
-        return Piece(coefficients, 0.0)
+            missed = np.abs(self.values(node, grid) - held) * np.sqrt(
+                grid.weights[:, None] * 2 * np.pi / grid.nlon
+            )
+            lost = max(lost, harmonics.norm(missed))
+        return Piece(coefficients, lost)
 
     def values(self, node: Node, grid: Grid, time: float = 0.0) -> Array:
         """Of an expression in position, without operators."""
@@ -183,5 +206,4 @@ class Problem:
 
 def setting_beyond(spec: GridSpec) -> Setting:
     """Up to where we look for growth that the spec's degree would hide. It warns of nothing."""
-    degree = max(min(4 * spec.degree + 3, spec.degree + 1024), 255)
-    return Problem(spec, 1, lambda _: None).setting(degree)
+    return Problem(spec, 1, lambda _: None).setting(horizon(spec.degree))

@@ -1,10 +1,11 @@
 """How fine the sources and coefficients of the equations are.
 
 The solution's spectrum cannot tell: diffusion damps it, and a coarse grid may miss a narrow source
-altogether. So each is sampled on a fine grid of its own.
+altogether. So each is sampled on a fine grid of its own, and searched for what even that would miss.
 """
 
 import contextlib
+import math
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache, reduce
 from typing import NamedTuple
@@ -12,13 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control import policy
 from nonlocal_sphere.equations.system import System
 from nonlocal_sphere.equations.terms import COMPONENTS, DIVERGENCES
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.parser import COORDINATES
 from nonlocal_sphere.expressions.tree import ONE, Node
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.problems.base import Problem
+from nonlocal_sphere.problems.narrow import Narrow
 from nonlocal_sphere.transform.choices import transform_class
 from nonlocal_sphere.transform.coefficients import norm, power, resize
 
@@ -52,6 +56,10 @@ class Detail(NamedTuple):
         """The share that this degree cannot hold, also past the degree at which it was sampled."""
         return float(self.losses[min(degree, len(self.losses) - 1)])
 
+    def unseen(self, narrow: Narrow, degree: int) -> float:
+        """The share of the varying part that lies in features which this degree may miss altogether."""
+        return missed / math.hypot(self.size, missed) if (missed := narrow.unseen(degree)) else 0.0
+
     def degree(self, share: float) -> int:
         """The lowest that loses no more. FINEST + 1 stands for any higher one."""
         return int(np.argmax(self.losses <= share))
@@ -63,19 +71,28 @@ class NeededDegree(NamedTuple):
     """The source or coefficient that needs it."""
 
 
+def placed_parts(system: System) -> tuple[list[Node], list[Node]]:
+    """The additive parts of N that depend on position and on no field, and the exponentials of both."""
+    fields = {symbol.head for symbol in system.symbols}
+    sources = list(dict.fromkeys(_details(system.explicit, fields, {*COORDINATES, *system.maps})))
+    exponentials = (node for node in tree.walk(system.explicit) if node.calls("exp"))
+    return sources, [node for node in exponentials if node.symbols & fields and node.symbols & {*COORDINATES}]
+
+
 def sampled_details(problem: Problem, system: System, finest: int = FINEST) -> list[Detail]:
-    """Each additive part of N that depends on position and on no field, at several times if it moves."""
-    position = {*COORDINATES, *system.maps}
-    nodes = list(dict.fromkeys(_details(system.explicit, {s.head for s in system.symbols}, position)))
+    """Each source and coefficient, at several times if it moves."""
+    position, nodes = {*COORDINATES, *system.maps}, placed_parts(system)[0]
     if len(nodes) > _MOST_SAMPLED:
         nodes[_MOST_SAMPLED - 1 :] = [tree.total(nodes[_MOST_SAMPLED - 1 :])]
     transform_for = cache(lambda degree: transform_class("gauss")(degree, threads=problem.team))
     has_vectors = any(node.operators & (COMPONENTS | DIVERGENCES) for node in system.explicit)
     details = []
     for node in nodes:
-        is_simple = _polynomial_degree(node, position) < _POLYNOMIALS
+        is_simple = polynomial_degree(node, position) < _POLYNOMIALS
         transform = transform_for(_POLYNOMIALS if is_simple else finest)
-        for time in [share * (problem.spec.end or 0) for share in _TIMES[: 4 if "t" in node.symbols else 1]]:
+        times = [share * (problem.spec.end or 0) for share in _TIMES] if "t" in node.symbols else [0.0]
+        flashes = problem.narrow(node).times
+        for time in times + flashes[len(flashes) // 2 :][:1]:
             with contextlib.suppress(InputError):  # It need be finite only where it is used.
                 values = problem.values(node, transform.grid, time)
                 values = values / (scale := np.abs(values).max() or 1)
@@ -88,7 +105,33 @@ def sampled_details(problem: Problem, system: System, finest: int = FINEST) -> l
     return details
 
 
-def misread_share(problem: Problem, detail: Detail, degree: int) -> float:
+def source_notices(problem: Problem, system: System, details: list[Detail], degree: int) -> Iterator[Notice]:
+    """Of the source or coefficient that this degree holds worst.
+
+    No degree holds a coastline. If the grid sees its outline, a moderate loss is left to the tail.
+    """
+    finest, least = FINEST, policy.SOURCE_LOSS
+    if degree > FINEST // 2 and any(detail.loss(FINEST) > least for detail in details):
+        details = sampled_details(problem, system, finest := min(2 * degree + 1, 4 * FINEST + 3))
+    losses, needed = [], 0
+    for detail in details:
+        loss, narrow = detail.loss(degree), problem.narrow(detail.node)
+        if least < loss < policy.GROSS_SOURCE_LOSS:
+            # Data is averaged over the grid's cells, so it is blurred, but nothing in it is missed.
+            is_data = not detail.node.symbols.isdisjoint(system.maps)
+            with contextlib.suppress(InputError):
+                loss *= _misread_share(problem, detail, degree) > (policy.SOURCE_SEEN if is_data else least)
+        unseen = detail.unseen(narrow, max(degree, finest))
+        losses.append(max(loss, unseen))
+        needed = max(needed, detail.degree(policy.LARGE_TAIL), (finest + 1) * (unseen > least))
+    if max(losses, default=0) > least:
+        found = {"source": details[np.argmax(losses)].text, "lost": max(losses)}
+        yield Notice(
+            "source_unresolved", degree=degree, advised_degree=needed if needed <= finest else None, **found
+        )
+
+
+def _misread_share(problem: Problem, detail: Detail, degree: int) -> float:
     """How far off the solver's grid is in the low degrees, which diffusion does not forgive."""
     transform = transform_class(problem.spec.transform)(
         degree, dealias=problem.spec.dealias, threads=problem.team
@@ -138,7 +181,7 @@ def _factors(root: Node) -> Iterator[tuple[Node, str]]:
     yield from waiting
 
 
-def _polynomial_degree(root: Node, position: Collection[str]) -> float:
+def polynomial_degree(root: Node, position: Collection[str]) -> float:
     def visit(node: Node, *degrees: float) -> float:
         if node.symbols.isdisjoint(position):
             return 0

@@ -11,6 +11,7 @@ from nonlocal_sphere.equations.measures import Measures
 from nonlocal_sphere.equations.system import Equations, System
 from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.expressions.tree import ZERO
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.problems.base import Problem
 from nonlocal_sphere.problems.symmetry import SymmetryCheck
 from nonlocal_sphere.spec.schema import EllipticSpec
@@ -35,6 +36,8 @@ class Solution(NamedTuple):
     f: Array
     error: float | None = None
     """The estimate, if the degree was chosen for an accuracy."""
+    is_rough: bool = False
+    """Whether most of that error comes of the degrees that are left out, and not of rounding."""
 
 
 class EllipticProblem(Problem):
@@ -51,6 +54,7 @@ class EllipticProblem(Problem):
         degree is usually a sharper bound, but is trusted only once the grid has seen most of f.
         """
         spec, best, earlier, degree = self.spec, None, None, 15
+        changes: list[float] = []
         while True:
             degree = min(2 * degree + 1, spec.degree)
             f, lost = self.truncated(spec.rhs, "rhs", "f", None, self.transform(degree))
@@ -61,10 +65,19 @@ class EllipticProblem(Problem):
             )
             error = _share(lost * gains.max(), u)
             if earlier is not None and lost <= 0.5 * math.sqrt(power(f)[1:].sum()):
-                error = min(error, relative_error([earlier], [u]) + _share(lost * gains[degree:].max(), u))
-            earlier, error = u, error + _share(_ROUNDING * norm(f) * np.abs(inverse).max(), u)
-            best = Solution(u, f, error) if best is None or error <= (best.error or 0) else best
-            if error <= accuracy / _MARGIN**2 or lost <= 10 * _ROUNDING * norm(f) or degree == spec.degree:
+                beyond = _share(lost * gains[degree:].max(), u)
+                changes.append(relative_error([earlier], [u]))
+                error = min(error, max(changes[-1], _by_the_trend(changes)) + beyond)
+            earlier, rounding = u, _share(_ROUNDING * norm(f) * np.abs(inverse).max(), u)
+            found = Solution(
+                u, f, error + rounding, is_rough=lost > 10 * _ROUNDING * norm(f) and error > rounding
+            )
+            best = found if best is None or found.is_rough or error + rounding <= (best.error or 0) else best
+            if (
+                error + rounding <= accuracy / _MARGIN**2
+                or lost <= 10 * _ROUNDING * norm(f)
+                or degree == spec.degree
+            ):
                 return _trimmed(best, accuracy / _MARGIN)
 
     def measures(self, solution: Solution) -> Dynamics:
@@ -106,8 +119,14 @@ class EllipticProblem(Problem):
                 f"{remedy}, or take that degree out of rhs."
             )
         if singular.any() and not is_quiet:
-            self.warn(f"The problem is singular at degree {np.argmax(singular)}, where u is taken to be 0.")
+            text = f"The problem is singular at degree {np.argmax(singular)}, where u is taken to be 0."
+            self.warn(Notice("singular_degree", text, degree=np.argmax(singular)))
         return np.where(singular, 0, 1 / np.where(singular, 1, symbol))
+
+
+def _by_the_trend(changes: list[float]) -> float:
+    """The last change as the two before it foretell it, in case it is small by chance."""
+    return changes[-2] * min(changes[-2] / changes[-3], 1) if len(changes) > 2 and changes[-3] else 0.0
 
 
 def _share(amount: float, whole: Array) -> float:
@@ -116,10 +135,10 @@ def _share(amount: float, whole: Array) -> float:
 
 def _trimmed(solution: Solution, allowed: float) -> Solution:
     """At the lowest degree that holds both u and f to within what is allowed."""
-    u, f, error = solution
+    u, f, error, is_rough = solution
     assert error is not None
     if not norm(u):
         return Solution(resize(u, 0), resize(f, 0), error)
     tails = [np.sqrt(np.append(np.cumsum(power(g / norm(g))[:0:-1])[::-1], 0)) for g in (u, f)]
     degree = int(np.argmax(np.maximum(*tails) <= max(allowed - error, 0)))
-    return Solution(resize(u, degree), resize(f, degree), error + float(tails[0][degree]))
+    return Solution(resize(u, degree), resize(f, degree), error + float(tails[0][degree]), is_rough)

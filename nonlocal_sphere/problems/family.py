@@ -1,54 +1,47 @@
-"""A problem at every degree, as `stepping.guidance.family.Family` asks for it."""
+"""A problem at every degree, as `control.family.Family` asks for it."""
 
-from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.dynamics import Dynamics
-from nonlocal_sphere.equations.frozen import dense
-from nonlocal_sphere.equations.linearization import Linearization
-from nonlocal_sphere.errors import about
+from nonlocal_sphere.equations.setting import Setting
+from nonlocal_sphere.equations.system import Block
 from nonlocal_sphere.problems.fields import FieldProblem
 from nonlocal_sphere.stepping.memo import remembering
-from nonlocal_sphere.transform.base import Transform
+from nonlocal_sphere.transform.layout import Symmetry
 
 _KEPT = 8
 """The degrees whose plans are kept. Together they take about three times the room of the highest."""
+_SECONDS_OF_A_SUM, _SECONDS_OF_A_CALL, _FFT_IN_RINGS = 2.6e-11, 4e-5, 150
+"""A transform on r rings takes about 2.6·10⁻¹¹ r² (r + 150) seconds on one core of 2024."""
+_SLOWNESS_OF_THE_PAPERS = 10
 
 
 class Degrees:
-    def __init__(self, problem: FieldProblem) -> None:
-        self._problem = problem
-        self._setting = remembering(problem.setting)
-        self._transform = remembering(self._make_transform, _KEPT + 4)
-        self._dynamics = remembering(self._make_dynamics, _KEPT)
-        self._linearization = remembering(self._make_linearization, _KEPT)
-        self.linear = remembering(self._make_linear, _KEPT)
+    """The symmetry may be greater than the declared one, and the grid other than the spec's."""
 
-    def ode(self, degree: int, shift: Array | None) -> Dynamics:
-        dynamics = self._dynamics(degree)
-        return dynamics if shift is None else dynamics.shifted(self.frozen(shift, degree))
+    def __init__(
+        self, problem: FieldProblem, symmetry: Symmetry | None = None, dealias: float | None = None
+    ) -> None:
+        self._problem, self._symmetry = problem, symmetry or problem.symmetry
+        self.dealias = dealias or problem.spec.dealias
+        self._kept, self._wider = remembering(self._make, _KEPT), remembering(self._widen, _KEPT)
 
-    def linearized(self, degree: int, shift: Array | None) -> Linearization:
-        linearization = self._linearization(degree)
-        return linearization if shift is None else linearization.shifted(self.frozen(shift, degree))
+    def ode(self, degree: int) -> Dynamics:
+        return self._kept(degree)
 
-    def frozen(self, slopes: Array, degree: int) -> Array:
-        return self._problem.tangent.frozen.matrices(slopes, self._setting(degree))
+    def regridded(self, degree: int, dealias: float) -> Dynamics:
+        return self._problem.dynamics(degree, dealias, self._symmetry)
+
+    def wider(self, degree: int) -> tuple[Setting, list[Block]]:
+        return self._wider(degree)
 
     def seconds(self, degree: int) -> float:
-        spec, rings = self._problem.spec, degree + 1
-        slowness = 1 if spec.transform == "gauss" else 10
-        return 2.6e-11 * rings**2 * (rings + 150) * slowness * spec.dealias / spec.symmetry.longitude + 2e-5
+        rings, orders = degree + 1, degree // self._symmetry.longitude + 1
+        slowness = self.dealias * (1 if self._problem.spec.transform == "gauss" else _SLOWNESS_OF_THE_PAPERS)
+        transform = _SECONDS_OF_A_SUM * rings * orders * (rings + _FFT_IN_RINGS) * slowness
+        return max(self._problem.system.plan.transforms(), 1) * transform + _SECONDS_OF_A_CALL
 
-    def _make_transform(self, degree: int) -> Transform:
-        return self._problem.transform(degree, self._problem.has_vectors)
+    def _make(self, degree: int) -> Dynamics:
+        return self.regridded(degree, self.dealias)
 
-    def _make_dynamics(self, degree: int) -> Dynamics:
-        problem = self._problem
-        return Dynamics(problem.system, problem.measures, self._setting(degree), self._transform(degree))
-
-    def _make_linearization(self, degree: int) -> Linearization:
-        tangent = self._problem.tangent
-        with about("equations"):
-            return Linearization(tangent, self._setting(degree), self._transform(degree))
-
-    def _make_linear(self, degree: int) -> Array:
-        return dense(self._problem.system.blocks(self._setting(degree)))
+    def _widen(self, degree: int) -> tuple[Setting, list[Block]]:
+        setting = self._problem.setting(degree)
+        return setting, self._problem.system.blocks(setting)

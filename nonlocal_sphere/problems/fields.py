@@ -1,22 +1,27 @@
 """Fields with equations, as an evolution or an equilibrium has them."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control import policy
 from nonlocal_sphere.equations.dynamics import Dynamics
-from nonlocal_sphere.equations.linearization import Tangent
+from nonlocal_sphere.equations.linearization import Tangent, tangent_of
 from nonlocal_sphere.equations.measures import Measures
+from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import Equations, System
 from nonlocal_sphere.errors import about
 from nonlocal_sphere.expressions import tree
+from nonlocal_sphere.notices import Warn
 from nonlocal_sphere.problems.base import Problem
-from nonlocal_sphere.problems.detail import Detail, NeededDegree, sampled_details
+from nonlocal_sphere.problems.detail import Detail, NeededDegree, placed_parts, sampled_details
 from nonlocal_sphere.problems.symmetry import SymmetryCheck
 from nonlocal_sphere.spec.schema import EquationsSpec
+from nonlocal_sphere.stepping.adams.split import LARGEST_BLOCK
 from nonlocal_sphere.transform.base import Transform
+from nonlocal_sphere.transform.layout import Symmetry
 
 
 class FieldProblem(Problem):
@@ -24,27 +29,34 @@ class FieldProblem(Problem):
 
     spec: EquationsSpec
 
-    def __init__(self, spec: EquationsSpec, threads: int, warn: Callable[[str], None], is_full: bool) -> None:
+    def __init__(self, spec: EquationsSpec, threads: int, warn: Warn, is_full: bool) -> None:
         super().__init__(spec, threads, warn)
         formulas, is_full = spec.formulas, spec.split == "full" if spec.split else is_full
         shifts = {name: tree.number(shift) for name, shift in spec.stabilization.items()}
-        self.system = System(Equations(formulas.rates, spec.complex, formulas.maps, shifts, is_full))
+        equations = Equations(formulas.rates, spec.complex, formulas.maps, shifts, is_full)
+        self.system, setting = (
+            System(equations),
+            super().setting(min(spec.degree, 255) if spec.accuracy else spec.degree),
+        )
+        largest = max(len(block.parts) for block in self.system.blocks(setting))
+        if (
+            spec.accuracy and not spec.split and largest > LARGEST_BLOCK
+        ):  # The solver couples them if it must.
+            self.system = System(replace(equations, couples_fields=False))
         self.measures = Measures(self.system, formulas.energy, formulas.diagnostics, formulas.outputs)
         self.has_vectors = self.measures.plan.has_vectors or self.measures.output_plan.has_vectors
-        setting = self.setting(min(spec.degree, 255) if spec.accuracy else spec.degree)
-        self.system.blocks(setting)
         check = SymmetryCheck(self.symmetry, setting.constants, spec.end or 0)
         with about("equations"):
             check.plan(self.system.plan)
         with about("output.diagnostics" if formulas.diagnostics else "energy"):
-            check.plan(self.measures.plan)
+            check.plan(self.measures.recorded_plan)
         with about("output.fields"):
             check.plan(self.measures.output_plan)
 
     @cached_property
     def tangent(self) -> Tangent:
         with about("equations"):
-            return Tangent(self.system)
+            return tangent_of(self.system)
 
     @cached_property
     def details(self) -> list[Detail]:
@@ -55,8 +67,27 @@ class FieldProblem(Problem):
         needs = (NeededDegree(detail.degree(share), detail.text) for detail in self.details)
         return max(needs, default=NeededDegree(0, ""))
 
-    def dynamics(self, degree: int, dealias: float | None = None) -> Dynamics:
-        transform = self.transform(degree, self.has_vectors, dealias)
+    def sources_seen(self, highest: int) -> tuple[int, float]:
+        """The lowest degree whose grid sees all sources, and the share of one that this degree may miss."""
+        sources, mixed = placed_parts(self.system)
+        degrees = [self.narrow(node).degree(highest) for node in (*sources, *mixed)]
+        shares = [detail.unseen(self.narrow(detail.node), highest) for detail in self.details]
+        return max([self.detail_degree(policy.SOURCE_SEEN).degree, *degrees]), max(shares, default=0.0)
+
+    def setting(self, degree: int) -> Setting:
+        setting = super().setting(degree)
+        setting.landmarks = self._landmarks
+        return setting
+
+    @cached_property
+    def _landmarks(self) -> list[float]:
+        moving = (node for nodes in placed_parts(self.system) for node in nodes if "t" in node.symbols)
+        return sorted(time for node in moving for time in self.narrow(node).times)
+
+    def dynamics(
+        self, degree: int, dealias: float | None = None, symmetry: Symmetry | None = None
+    ) -> Dynamics:
+        transform = self.transform(degree, self.has_vectors, dealias, symmetry)
         return Dynamics(self.system, self.measures, self.setting(degree), transform)
 
     def initial(self, transform: Transform) -> dict[str, Array]:

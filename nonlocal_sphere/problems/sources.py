@@ -1,7 +1,7 @@
 """The entries of data that are not expressions: random draws, harmonics and files. A file is read once."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.expressions.real import constant
+from nonlocal_sphere.notices import Notice, Warn, under
 from nonlocal_sphere.spec.data import DataSpec
 from nonlocal_sphere.spec.schema import GridSpec
 from nonlocal_sphere.storage.directory import RunDirectory
@@ -35,7 +36,7 @@ def resized(coefficients: Array, degree: int) -> Piece:
 
 
 class Sources:
-    def __init__(self, spec: GridSpec, constants: Mapping[str, float], warn: Callable[[str], None]) -> None:
+    def __init__(self, spec: GridSpec, constants: Mapping[str, float], warn: Warn) -> None:
         self._spec, self._constants, self._warn = spec, constants, warn
         self._grids: dict[int, GriddedField] = {}
         self._files: dict[int, list[Array]] = {}
@@ -68,7 +69,9 @@ class Sources:
         if data.grid and id(data) not in self._grids:
             from nonlocal_sphere.gridded import read_grid
 
-            self._grids[id(data)] = read_grid(Path(data.grid), data.grid_options(), self._warn)
+            self._grids[id(data)] = read_grid(
+                Path(data.grid), data.grid_options(), under("data_file", self._warn)
+            )
         return self._grids.get(id(data))
 
     def forget(self, data: DataSpec) -> None:
@@ -82,7 +85,9 @@ class Sources:
                 from nonlocal_sphere import gridded
 
                 found.append(
-                    gridded.read_coefficients(Path(data.coefficients), data.normalization, self._warn)
+                    gridded.read_coefficients(
+                        Path(data.coefficients), data.normalization, under("data_file", self._warn)
+                    )
                 )
             if data.snapshot:
                 found.append(_read_snapshot(self._last_of(Path(data.snapshot)), data.variable, field))
@@ -99,10 +104,9 @@ class Sources:
                 f"{path}: it has no snapshots. Give a run directory, or one of its snapshot files."
             )
         if directory.read_status().get("state") != "finished":
-            self._warn(
-                f"{path} has not finished. This run starts from its snapshot at t = "
-                f"{snapshot_time(files[-1]):g}."
-            )
+            time = snapshot_time(files[-1])
+            text = f"{path} has not finished. This run starts from its snapshot at t = {time:g}."
+            self._warn(Notice("unfinished_source", text, time=time))
         return files[-1]
 
     def _harmonics(self, entries: list[tuple[int, int, str]], degree: int) -> Piece:

@@ -13,7 +13,9 @@ import numpy as np
 
 from nonlocal_sphere.errors import InaccurateError, NlsphereError, StoppedError
 from nonlocal_sphere.native.target import CPU_NAME
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.running.options import Options
+from nonlocal_sphere.running.wording import words
 from nonlocal_sphere.spec.defaults import to_data
 from nonlocal_sphere.spec.schema import Spec
 from nonlocal_sphere.storage.directory import RunDirectory
@@ -45,11 +47,15 @@ class Journal:
         } | earlier
         self.status |= {"state": "running", "message": "", "threads": options.threads, "versions": VERSIONS}
         self.status |= {"cause": None, "exit_code": None, "run_id": directory.identity}
+        self.status.pop("failure", None)
+        uncoded = len(earlier.get("warnings", ())) - len(earlier.get("notices", ()))
+        self.status["notices"] = earlier.get("notices", []) + [{"code": "earlier_release"}] * uncoded
         self._saved_at = time.monotonic()
         self.add_timing("setup_seconds", setup_seconds)
         self.add_timing("total_seconds", setup_seconds)
         if not earlier and directory.status.exists():
-            self.warn(f"{directory.status} is damaged. It is kept as {set_aside(directory.status).name}.")
+            text = f"{directory.status} is damaged. It is kept as {set_aside(directory.status).name}."
+            self.warn(Notice("damaged_file", text))
 
     def open(self, spec: Spec, inputs: dict[str, str]) -> None:
         """Record what is to run, and the digests of its data files when they were first read."""
@@ -72,14 +78,16 @@ class Journal:
         if not self.options.is_member:
             log.info(message)
 
-    def warn(self, message: str, once: str | None = None) -> None:
-        """Warn, unless this run has already given this warning, or one that starts with `once`."""
-        if not self.has_warned(once or message):
-            self.status["warnings"].append(message)
-            self.alert(message)
+    def warn(self, notice: Notice) -> None:
+        """Warn, unless this run has given the same words, or the same code where the words are ours."""
+        text = words(notice)
+        if text not in self.status["warnings"] and (notice.text or not self.has_warned(notice.code)):
+            self.status["warnings"].append(text)
+            self.status["notices"].append(notice.as_data())
+            self.alert(text)
 
-    def has_warned(self, start: str) -> bool:
-        return any(warning.startswith(start) for warning in self.status["warnings"])
+    def has_warned(self, *codes: str) -> bool:
+        return any(notice["code"] in codes for notice in self.status["notices"])
 
     def alert(self, message: str) -> None:
         """Warn of something that has no bearing on the results, so that the status does not keep it."""

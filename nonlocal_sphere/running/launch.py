@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from nonlocal_sphere.errors import InputError, NlsphereError, about
+from nonlocal_sphere.notices import Notice, under
 from nonlocal_sphere.running.admission import admit, is_finished
 from nonlocal_sphere.running.inputs import digests, follow_files, refuse_other_data
 from nonlocal_sphere.running.jobs.accurate import AccurateEvolution
-from nonlocal_sphere.running.jobs.adams import AdamsEvolution
 from nonlocal_sphere.running.jobs.elliptic import EllipticJob
 from nonlocal_sphere.running.jobs.evolution import Evolution
 from nonlocal_sphere.running.jobs.job import Job
@@ -19,7 +19,6 @@ from nonlocal_sphere.running.journal import Journal, shortfall
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import memory_remedy, require_disk, require_memory
 from nonlocal_sphere.spec.schema import EvolveSpec, Spec
-from nonlocal_sphere.spec.sections import ADAMS
 from nonlocal_sphere.storage.damage import set_aside_damaged
 from nonlocal_sphere.storage.directory import RunDirectory
 
@@ -33,8 +32,7 @@ def _equilibrium(spec: Any, options: Options) -> Job:
 
 
 def _evolution(spec: EvolveSpec, options: Options) -> Job:
-    kind = AccurateEvolution if spec.accuracy else AdamsEvolution if spec.time.scheme == ADAMS else Evolution
-    return kind(spec, options)
+    return (AccurateEvolution if spec.accuracy else Evolution)(spec, options)
 
 
 _JOBS: dict[str, Callable[[Any, Options], Job]] = {
@@ -88,7 +86,7 @@ def launch(
         written = directory.bytes_used() if not is_numbered and directory.holds_a_run() else 0
         require_disk(needs.disk - written, directory.path)
         job.prepare(directory if resumed else None)
-        job.warnings += notes
+        job.notices += [Notice("data_file", note) for note in notes]
         inputs = digests(spec)
         if not (resumed and directory.read_status().get("inputs")):
             refuse_other_data(spec, options.digests)
@@ -110,9 +108,9 @@ def _execute(job: Job, journal: Journal, inputs: dict[str, str]) -> None:
         journal.say(
             f"Running {spec.name} in {journal.directory.path}, on {threads} thread{'s' * (threads > 1)}."
         )
-        set_aside_damaged(journal.directory, journal.warn)
-        for warning in job.warnings:
-            journal.warn(warning)
+        set_aside_damaged(journal.directory, under("damaged_file", journal.warn))
+        for notice in job.notices:
+            journal.warn(notice)
         journal.close("finished", job.execute(journal))
     except BaseException as error:
         if journal.directory.holds_a_run():

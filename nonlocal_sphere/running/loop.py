@@ -8,7 +8,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from nonlocal_sphere.errors import BlowUpError, StoppedError
+from nonlocal_sphere.control.blowup import Failure
+from nonlocal_sphere.errors import StoppedError
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.observers.observer import Observer, Output
 from nonlocal_sphere.stepping.clock import before
@@ -46,12 +47,12 @@ class TimeLoop:
         self._first_step, self._checkpointed, self._reported = integrator.count, time.perf_counter(), 0.0
         try:
             final, final_time = self._step_to_the_end()
-        except (Breakdown, BlowUpError) as error:
-            causes = (observer.explain() for observer in self._observers if isinstance(error, Breakdown))
-            explained = next(filter(None, causes), None)
+        except Breakdown:
+            notice = next(filter(None, (observer.explain() for observer in self._observers)))
             self._finish(integrator.state, integrator.time)
-            if explained:
-                raise explained from None
+            raise Failure(notice) from None
+        except Failure:
+            self._finish(integrator.state, integrator.time)
             raise
         self._finish(final, final_time)
         return final_time, integrator.count + (final is not integrator.state)

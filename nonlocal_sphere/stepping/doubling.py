@@ -8,16 +8,24 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.native.program import Action
-from nonlocal_sphere.stepping.integrator import Breakdown, RingIntegrator
+from nonlocal_sphere.stepping.integrator import (
+    AdaptiveIntegrator,
+    Breakdown,
+    LocalError,
+    Restart,
+    RingIntegrator,
+)
 from nonlocal_sphere.stepping.memo import remembering
-from nonlocal_sphere.stepping.ode import TINY, Ode, State, field_norms
+from nonlocal_sphere.stepping.ode import TINY, Ode, State, field_norms, rounding_of_rate
 from nonlocal_sphere.stepping.runge_kutta import RungeKutta
 from nonlocal_sphere.stepping.schemes import Scheme
 
 _SAFETY = 0.85
+"""The next step is this share of the longest that the last error allows."""
 _RUNGS = 8
 """Step sizes are 2^(j/_RUNGS), so that their weights can be used again."""
 _SHARE_OF_CHANGE = 1e-3
+"""See `_restrained`."""
 _ROUNDING_AT_MOST = 1e-11
 """Errors above this, for each unit of time and of the largest field, are not put down to rounding."""
 _INSTANT = 1e-12
@@ -34,69 +42,85 @@ class Taken(NamedTuple):
     sizes: Array
     roundoff: Array
     """That of N for each field whose error was excused by it, and otherwise 0."""
-    rejections: int = 0
 
 
-class DoubledSteps(RingIntegrator):
+class DoubledSteps(RingIntegrator, AdaptiveIntegrator):
     """For a scheme of order p, (two half steps − one whole step)/(2ᵖ − 1) estimates the error.
 
     A step is accepted if that is within the tolerance for each field, relative to its own norm however small,
     or within what rounding in N accounts for. The estimate is then added to the result, which makes the final
     error proportional to the tolerance. Unlike an embedded pair, this serves every table, and also sees
     the error in a forcing term.
-    """
 
-    taken: Taken
-    """The last step."""
+    Source: Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I (1993), section II.4.
+    """
 
     def __init__(
         self, ode: Ode, scheme: Scheme, h: float, tolerance: float, end: float, max_step: float
     ) -> None:
         super().__init__(ode, h)
         self._order, self.tolerance, self._end, self._max_step = scheme.order, tolerance, end, max_step
-        self._runge_kutta, self._first_step = RungeKutta(ode, scheme.table), min(h, end)
-        self._whole, self._middle, self._halves, *self._sides = (State.blank(ode) for _ in range(5))
+        self._table, self._first_step, self._until = scheme.table, min(h, end), end
         self._time = np.zeros(1)
+        self._adopt(ode)
+
+    def _adopt(self, ode: Ode) -> None:
+        self.ode, self._runge_kutta = ode, RungeKutta(ode, self._table)
+        self._whole, self._middle, self._halves, *self._sides = (State.blank(ode) for _ in range(5))
         self._extrapolation = remembering(self._program)
         self._proposal: Taken | None = None
         """The step to the state that waits in the spare one."""
 
+    def proposal(self) -> State:
+        self.next_time()
+        return self.states[-1]
+
+    def stop_at(self, time: float) -> None:
+        self._until, self._proposal = time, None
+
+    def move_to(self, ode: Ode) -> None:
+        restart = self.restart()
+        self.states = [State.blank(ode) for _ in self.states]
+        self._adopt(ode)
+        self.restore(restart)
+
+    def rounding(self) -> list[float]:
+        return (min(self.h, self._end) * rounding_of_rate(self.ode, self.state.u, self.time)).tolist()
+
+    def restart(self) -> Restart:
+        return super().restart()._replace(notes={"until": self._until} if self._until < self._end else {})
+
+    def restore(self, restart: Restart) -> None:
+        super().restore(restart)
+        self._until = restart.notes.get("until", self._end)
+
     def next_time(self) -> float:
         if self._proposal is None:
-            self._proposal = self._search(self.state, self.states[-1], self.time, self.h, self._end)
+            self._proposal = self._search(self.state, self.states[-1], self.time, self.h, self._until)
         return self._proposal.time
 
     def advance(self, observe: bool) -> None:
+        start = self.time
         self._accept(self.next_time())
         assert self._proposal is not None
-        self.taken, self.h, self._proposal = self._proposal, self._proposal.next_h, None
+        _, self.h, errors, sizes, roundoff = self._proposal
+        self.local_error = LocalError(
+            errors.tolist(), sizes.tolist(), (roundoff * (self.time - start)).tolist()
+        )
+        self._proposal, self._until = None, self._end
 
     def side_step(self, time: float) -> State:
-        """One step nearly always does. If not, it has seen something that the longer step may have missed."""
-        side, was_hard = self._walk(self.state, self.time, time)
-        if was_hard and (proposal := self._proposal):
-            kept, spare = side.u.copy(), self.states[-1]
-            onward = self._walk(side, time, proposal.time)[0]
-            allowed = 100 * np.maximum(self.tolerance * proposal.sizes, proposal.errors)
-            if (field_norms(self.ode, onward.u - spare.u) > allowed).any():
-                spare.u[...] = onward.u
-                self.observe(spare, proposal.time)
-            side.u[...] = kept
-            self.observe(side, time)
-        return side
-
-    def _walk(self, source: State, now: float, time: float) -> tuple[State, bool]:
-        """The state at that time, and whether a step was rejected on the way."""
-        h, was_hard = math.inf, False
+        """One step nearly always does."""
+        source, now, h = self.state, self.time, math.inf
         while now < time:
             target = self._sides[source is self._sides[0]]
             taken = self._search(source, target, now, h, time)
-            source, now, h, was_hard = target, taken.time, taken.next_h, was_hard or taken.rejections > 0
-        return source, was_hard
+            source, now, h = target, taken.time, taken.next_h
+        return source
 
     def _search(self, source: State, target: State, now: float, h: float, limit: float) -> Taken:
         """Take the first step from h down that is accepted."""
-        growth, rejections, forcing = 4.0, 0, self.ode.forcing
+        growth, forcing = 4.0, self.ode.forcing
         h = min(h, self._max_step)
         if forcing and (reach := forcing.reach(now, min(now + h, limit))) < now + h:
             limit = reach
@@ -107,14 +131,14 @@ class DoubledSteps(RingIntegrator):
             if self._attempt(source, target, now, size, time):
                 error, taken = self._judge(source, target, now, size)
                 if is_jump or (error <= 1 and time == limit):
-                    return taken._replace(time=time, next_h=h, rejections=rejections)
+                    return taken._replace(time=time, next_h=h)
                 factor = (
                     min(max(_SAFETY * error ** (-1 / (self._order + 1)), 0.2), growth) if error else growth
                 )
                 if error <= 1:
                     factor = self._restrained(factor, source, target, taken)
-                    return taken._replace(time=time, next_h=_rung(size * factor), rejections=rejections)
-            h, growth, rejections = _rung(size * factor), 1.0, rejections + 1
+                    return taken._replace(time=time, next_h=_rung(size * factor))
+            h, growth = _rung(size * factor), 1.0
         raise Breakdown("no step was small enough to meet the tolerance")
 
     def _attempt(self, source: State, target: State, now: float, h: float, new_time: float) -> bool:
@@ -140,7 +164,7 @@ class DoubledSteps(RingIntegrator):
         # Errors of rounding fall only as h does, so they would hold the step at whatever size it has.
         is_limiting = errors > _SAFETY ** (self._order + 1) / 2 * allowed
         if (is_limiting & (errors < _ROUNDING_AT_MOST * h * max(1.0, sizes.max()))).any():
-            roundoff = np.where(is_limiting, ode.roundoff(source.u, now + h), 0)
+            roundoff = np.where(is_limiting, rounding_of_rate(ode, source.u, now + h), 0)
         with np.errstate(all="ignore"):
             excused = errors <= h * roundoff
             error = float(np.max(np.where(excused, 0, errors / allowed)))

@@ -85,6 +85,58 @@ class Integrator(ABC):
         return state
 
 
+class LocalError(NamedTuple):
+    """What an adaptive step measured of itself. Each entry has a norm for each field."""
+
+    errors: Sequence[float]
+    sizes: Sequence[float]
+    """The larger of the field's norms at the step's two ends."""
+    rounding: Sequence[float]
+    """The error that rounding in N could account for, and that was therefore allowed."""
+
+
+class AdaptiveIntegrator(Integrator):
+    """An integrator that keeps each step's error within a tolerance, and that a controller may steer.
+
+    A step is first proposed. Whoever looks at the proposal may accept it with `advance`, or have another
+    made with `stop_at` or `move_to`. After a restart, the same step is proposed again.
+    """
+
+    tolerance: float
+    local_error: LocalError
+    """That of the last step."""
+    gain = 1.0
+    """How much a departure from a uniform state could still grow. See `error_weights`."""
+
+    @abstractmethod
+    def proposal(self) -> State:
+        """The state at `next_time`, with the extremes of the state's functions in its reading."""
+
+    @abstractmethod
+    def stop_at(self, time: float) -> None:
+        """Drop the proposal, and let the next step end by this time."""
+
+    @abstractmethod
+    def move_to(self, ode: Ode) -> None:
+        """Go on from the present state with the same equations at another degree."""
+
+    @abstractmethod
+    def rounding(self) -> Sequence[float]:
+        """What the rounding of N can add to each field in a step of the present size."""
+
+    def error_weights(self, state: State) -> list[float]:
+        """What each field's errors are relative to.
+
+        Where a uniform state is unstable, a pattern that is small beside the mean will not stay so. Errors
+        are then relative to the pattern, or to the size from which it could grow as large as the mean.
+        """
+        sizes = state.sizes(self.ode)
+        if self.gain == 1:
+            return sizes
+        pairs = zip(state.sizes(self.ode, varying=True), sizes, strict=True)
+        return [max(varying, whole / self.gain) for varying, whole in pairs]
+
+
 class RingIntegrator(Integrator):
     """One that holds `depth` states at one degree. `states` is a ring: present, earlier ones, spare."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.native.program import Action
-from nonlocal_sphere.stepping.ode import Blocks
+from nonlocal_sphere.stepping.ode import Blocks, Ode, State
 from nonlocal_sphere.stepping.phi import matrix_phis, phis, product
 from nonlocal_sphere.transform.layout import Layout
 
@@ -75,6 +75,15 @@ class Linear:
             for entry, (i, j) in zip(weights, self.entries, strict=True):
                 products[i].append((entry, rows[j]))
         return [self._layout.combine(row, own) for row, own in zip(target, products, strict=True)]
+
+
+def rate_of_change(ode: Ode, state: State) -> Array:
+    """The rows of du/dt = Λu + N."""
+    linear, rows = Linear(ode.blocks, ode.layout), ode.rows()
+    weights = linear.weights(_by_entry(matrices for _, matrices in ode.blocks))
+    ode.team.run(*linear.combine(rows, [(weights, state.u)]))
+    with np.errstate(all="ignore"):
+        return np.add(rows, state.rate, out=rows)
 
 
 def _is_complex(z: Array) -> bool:

@@ -8,6 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.equations.functions import StateFunctions
+from nonlocal_sphere.equations.monitor import Norms
+from nonlocal_sphere.equations.symbol import Symbol
 from nonlocal_sphere.native.program import Action, Team
 from nonlocal_sphere.transform.coefficients import norm
 from nonlocal_sphere.transform.layout import Layout
@@ -17,6 +20,9 @@ Fields = Mapping[str, Array]
 
 TINY = 1e-300
 """Below this, numbers begin to lose their digits."""
+
+SMALLEST_SQUARED = 1e-140
+"""The squares of a smaller field's coefficients may underflow."""
 
 Blocks = Sequence[tuple[tuple[int, ...], Array]]
 """Λ: each group of parts that it couples, with their matrix for each ℓ."""
@@ -29,11 +35,10 @@ class Monitor(Protocol):
 
     def is_finite(self, reading: Array) -> bool: ...
 
-    def norms(self, reading: Array, varying: bool = False) -> Array:
-        """Each field's norm, or that of what is left without its mean."""
+    def norms(self, reading: Array) -> Norms: ...
 
-    def squares(self, reading: Array) -> list[float]:
-        """The squares of the fields' norms, fast enough for every step."""
+    def extremes(self, reading: Array) -> Array:
+        """The least and greatest value of each of `StateFunctions.arguments`, if the state was observed."""
 
 
 class Forcing(Protocol):
@@ -72,6 +77,15 @@ class Ode(Protocol):
     def forcing(self) -> Forcing | None:
         """None if N does not depend on t."""
 
+    @property
+    def functions(self) -> StateFunctions: ...
+
+    @property
+    def symbol(self) -> Symbol: ...
+
+    def shifted(self, matrices: Array) -> "Ode":
+        """The same equations, with these matrices [ℓ, i, j] moved from N into Λ."""
+
     def rows(self) -> Array: ...
 
     def pack(self, fields: Fields, rows: Array) -> None: ...
@@ -82,7 +96,7 @@ class Ode(Protocol):
         """The transforms in one evaluation of N."""
 
     def roundoff(self, u: Array, time: float) -> Array:
-        """A rough bound on the norm of the rounding error in each field's N. It takes about a millisecond."""
+        """A rough bound on the norm [part, ℓ] of the rounding error in N. It takes about a millisecond."""
 
     def explicit(self, u: Array, rate: Array, time: Array) -> list[Action]:
         """The actions for rate = N(u, time[0])."""
@@ -107,14 +121,39 @@ class State:
         """The actions that find the rate and the reading from u."""
         return ode.complete(self.u, self.rate, self.reading, time, observe)
 
-    def norms(self, ode: Ode) -> Array:
-        """Of the fields of a complete state, even those whose squares underflow."""
+    def sizes(self, ode: Ode, varying: bool = False) -> list[float]:
+        """The norms of a complete state's fields, or of their varying parts, even if squares underflow."""
         norms = ode.monitor.norms(self.reading)
-        return norms if norms.min() > 1e-140 else field_norms(ode, self.u)
+        if min(norms.whole) > SMALLEST_SQUARED:
+            return norms.varying if varying else norms.whole
+        return field_norms(ode, self.u[:, int(varying) :]).tolist()
+
+    def norms(self, ode: Ode, varying: bool = False) -> Array:
+        return np.array(self.sizes(ode, varying))
 
 
 def field_norms(ode: Ode, rows: Array) -> Array:
     fields = [rows[parts[0] : parts.stop] for parts in ode.parts.values()]
     with np.errstate(all="ignore"):
         norms = [math.sqrt(np.einsum("ij,ij", field, field)) for field in fields]
-        return np.array([n if 1e-140 < n < math.inf else norm(f) for n, f in zip(norms, fields, strict=True)])
+        pairs = zip(norms, fields, strict=True)
+        return np.array([size if SMALLEST_SQUARED < size < math.inf else norm(f) for size, f in pairs])
+
+
+def by_field(ode: Ode, norms: Array) -> Array:
+    """Norms for each field from those for each part, which are on the first axis."""
+    return np.hypot.reduceat(norms, [parts[0] for parts in ode.parts.values()])
+
+
+def rounding_of_rate(ode: Ode, u: Array, time: float) -> Array:
+    """A rough bound on the norm of the rounding error in each field's N."""
+    return by_field(ode, np.hypot.reduce(ode.roundoff(u, time), axis=1))
+
+
+def amplitudes(ode: Ode, rows: Array) -> Array:
+    """The norms [field, ℓ] of each degree."""
+    scales = np.repeat(field_norms(ode, rows), [len(parts) for parts in ode.parts.values()])[:, None]
+    scales = np.where((scales > TINY) & (np.minimum(scales, 1 / (scales + TINY)) < 1e-100), scales, 1)
+    sums = ode.layout.weights(np.zeros((len(rows), 1)))
+    ode.team.run(ode.layout.power(sums, rows if (scales == 1).all() else rows / scales))
+    return by_field(ode, scales * np.sqrt(sums.sum(axis=-1)[:, : ode.layout.degree + 1]))

@@ -18,7 +18,6 @@ from nonlocal_sphere.storage.files import (
     Variable,
     datasets,
     reading_hdf5,
-    remove,
     set_aside,
     write_table,
     writing_hdf5,
@@ -32,7 +31,7 @@ class Checkpoint(NamedTuple):
     """Of the diagnostics, up to and with the restart's step."""
     is_steady: bool = False
     starts_over: bool = False
-    """The snapshots and diagnostics beside it are those of a discarded attempt."""
+    """The diagnostics beside it are those of a discarded attempt."""
 
 
 class Checkpoints:
@@ -72,15 +71,14 @@ class Checkpoints:
         self._write(Checkpoint(restart, self.diagnostics.rows, is_steady))
 
     def start_over(self, restart: Restart) -> Checkpoint:
-        """Delete all snapshots and diagnostics, and make `restart` the point to go on from.
+        """Delete the diagnostics, and make `restart` the point to go on from.
 
-        The decision is on disk before anything goes, so after a kill `resume` completes it.
+        The decision is on disk before anything goes, so after a kill `resume` completes it. The snapshots
+        stay for readers, until the new attempt replaces them.
         """
         self._write(Checkpoint(restart, starts_over=True))
         self.diagnostics.discard()
-        remove(*reversed(self._directory.snapshot_files()))
-        self._write(fresh := Checkpoint(restart))
-        return fresh
+        return Checkpoint(restart)
 
     def saved(self) -> tuple[int, float]:
         """The number of the next snapshot, and the time of the last one, or −1."""

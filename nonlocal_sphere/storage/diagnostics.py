@@ -207,8 +207,14 @@ class _Table:
 def _reading(directory: RunDirectory) -> Iterator[_Table]:
     """The log is opened first, since any later diagnostics.h5 still holds the rows before it."""
     with _reading_log(directory) as log, contextlib.ExitStack() as stack:
-        is_needed = log.first if log else directory.diagnostics.exists()
-        yield _Table(stack.enter_context(reading_hdf5(directory.diagnostics)) if is_needed else None, log)
+        path, file = directory.diagnostics, None
+        try:
+            file = stack.enter_context(reading_hdf5(path)) if (log.first if log else path.exists()) else None
+        except DamagedError:
+            if path.exists() or (log and log.is_current()):
+                raise
+            log = None  # The run has just started again, and has discarded both.
+        yield _Table(file, log)
 
 
 @contextlib.contextmanager

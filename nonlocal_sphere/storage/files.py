@@ -15,7 +15,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError, ResourceError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TEMPORARY = ".*.nlsphere-tmp"
 LATITUDE = {"units": "degrees_north", "standard_name": "latitude", "axis": "Y"}
 LONGITUDE = {"units": "degrees_east", "standard_name": "longitude", "axis": "X"}
@@ -50,9 +50,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def cannot_write(path: Path, error: OSError) -> ResourceError:
     cause = os.strerror(error.errno) if error.errno else error
-    return ResourceError(
-        f"{path}: cannot write it: {cause}. Free some space or mend the permissions, and try again."
-    )
+    remedy = "Raise `ulimit -f`" if error.errno == errno.EFBIG else "Free some space or mend the permissions"
+    return ResourceError(f"{path}: cannot write it: {cause}. {remedy}, and try again.")
 
 
 def cannot_read(path: Path, error: OSError) -> ResourceError:

@@ -174,6 +174,10 @@ class Run:
             "lon": ("lon", self.lon, LONGITUDE),
         }
         tables = [read_table(path) for path in self._snapshots]
+        if len({len(table["lat"]) for table in tables} | {len(self.lat)}) > 1:
+            raise InputError(
+                f"{self.path}: the run is moving its snapshots to a finer grid. Open it again, or resume it."
+            )
         names = [name for name in tables[0] if name not in coordinates]
         variables = {name: (tuple(coordinates), np.concatenate([t[name] for t in tables])) for name in names}
         coordinates |= {name: ("time", *each) for name, each in choices_by_time(self).items()}

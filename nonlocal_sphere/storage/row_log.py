@@ -36,6 +36,12 @@ class RowLog:
         self._offset, self._width = file.tell(), len(self.names) + 1
         self.stop = self.first + (os.fstat(file.fileno()).st_size - self._offset) // (8 * self._width)
 
+    def is_current(self) -> bool:
+        """Whether the open file is still the one at its path."""
+        with contextlib.suppress(OSError):
+            return os.path.samestat(os.fstat(self._file.fileno()), self.path.stat())
+        return False
+
     def size_at(self, row: int) -> int:
         """The bytes before this row."""
         return self._offset + (row - self.first) * 8 * self._width

@@ -1,14 +1,22 @@
 """Snapshots: the fields at one time, as values on the output grid and as coefficients."""
 
+import contextlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from nonlocal_sphere.arrays import Array
-from nonlocal_sphere.storage.fields import real_parts, write_fields
-from nonlocal_sphere.storage.files import Variable, add_coordinates, add_variable, reading_hdf5, writing_hdf5
+from nonlocal_sphere.storage.fields import read_fields, real_parts, write_fields
+from nonlocal_sphere.storage.files import (
+    DamagedError,
+    Variable,
+    add_coordinates,
+    add_variable,
+    reading_hdf5,
+    writing_hdf5,
+)
 from nonlocal_sphere.transform.coefficients import cesaro_mean, degree_of
 from nonlocal_sphere.transform.evaluate import RingSampler, cell_centres
 from nonlocal_sphere.transform.grids import longitudes
@@ -22,9 +30,28 @@ _LARGEST_KEPT = 1023
 class SnapshotWriter:
     """All snapshots have one grid of values. Each has the degree of the fields that it is given."""
 
-    def __init__(self, grid: tuple[int, int], cesaro: float | None, threads: int) -> None:
-        self._grid, self._cesaro = grid, cesaro
-        self._sampler = lru_cache(1)(partial(RingSampler, lat=cell_centres(grid[0]), threads=threads))
+    def __init__(
+        self, grid: tuple[int, int], cesaro: float | None, threads: int, grows: bool = False
+    ) -> None:
+        self.grid, self._cesaro, self._grows = grid, cesaro, grows
+        self._sampler = lru_cache(1)(partial(_sampler, threads=threads))
+
+    def make_room(self, degree: int, earlier: Sequence[Path]) -> None:
+        """If the grid `grows`, let it hold this degree, and put the earlier snapshots on it too.
+
+        It grows by half at least, so that all the writing again costs less than the writing itself.
+        """
+        if not self._grows:
+            return
+        rings = [_rings(path) for path in {*earlier[:1], *earlier[-1:]}]
+        nlat = max([self.grid[0], *rings])
+        nlat = max(degree + 1, nlat + nlat // 2 * (len(earlier) > 1)) if degree >= nlat else nlat
+        self.grid = nlat, 2 * nlat - 1
+        for path in earlier if {*rings} - {nlat} else ():
+            with contextlib.suppress(DamagedError), reading_hdf5(path) as file:
+                time, fields = float(file["time"][0]), read_fields(file["coefficients"])
+                attributes = {k: v for k, v in file.attrs.items() if k not in ("degree", "format_version")}
+                self.write(path, time, fields, **attributes)
 
     def write(
         self,
@@ -36,8 +63,8 @@ class SnapshotWriter:
         **attributes: Any,
     ) -> None:
         """`modes` are kept as coefficients only."""
-        degree, nlon = degree_of(next(iter(fields.values()))), self._grid[1]
-        sampler = self._sampler(degree)
+        degree, nlon = degree_of(next(iter(fields.values()))), self.grid[1]
+        sampler = self._sampler(degree, self.grid[0])
         if degree > _LARGEST_KEPT:
             self._sampler.cache_clear()
         path.parent.mkdir(exist_ok=True)
@@ -57,6 +84,16 @@ class SnapshotWriter:
             write_fields(file, "coefficients", fields)
             if modes:
                 write_fields(file, MODES, modes)
+
+
+def _sampler(degree: int, nlat: int, threads: int) -> RingSampler:
+    return RingSampler(degree, cell_centres(nlat), threads)
+
+
+def _rings(path: Path) -> int:
+    with contextlib.suppress(DamagedError), reading_hdf5(path) as file:
+        return len(file["lat"])
+    return 0
 
 
 class Header(NamedTuple):

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control.controller import Controller
 from nonlocal_sphere.equations.dynamics import Dynamics
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.running.jobs.adams import AdamsEvolution
 from nonlocal_sphere.running.jobs.evolution import Evolution
 from nonlocal_sphere.running.observers.lineage import Lineage
 from nonlocal_sphere.running.options import Options
@@ -20,7 +20,7 @@ from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.divided import DividedSteps
 from nonlocal_sphere.stepping.doubling import DoubledSteps
-from nonlocal_sphere.stepping.integrator import Breakdown, Integrator, Restart
+from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Breakdown, Integrator, Restart
 from nonlocal_sphere.stepping.schemes import SCHEMES
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.files import cannot_write, reading_hdf5
@@ -74,7 +74,7 @@ class Finer:
 
     def __init__(self, run: Run, spec: EvolveSpec, options: Options, meter: Meter) -> None:
         self.spec, self.times, self.meter = spec, run.times.tolist(), meter
-        self._job = (AdamsEvolution if spec.time.scheme == ADAMS else Evolution)(spec, options)
+        self._job = Evolution(spec, options)
         self._lineage = Lineage(spec, RunDirectory(run.path))
         self.own = Solution(
             len(self.times), lambda k: [run.coefficients(name, self.times[k]) for name in spec.equations]
@@ -102,13 +102,13 @@ class Finer:
         """By the run's scheme if it has order 4 or more, and can vary its step."""
         name, end, dynamics = self.spec.time.scheme, self.times[-1], self._job.problem.dynamics(degree)
         tolerance = max(tolerance, _LEAST_TOLERANCE)
-        steps: Integrator
+        steps: AdaptiveIntegrator
         if name == ADAMS:
             steps = AdamsSteps(dynamics, tolerance, Limits(end, max_step, 10**9, None))
         else:
             scheme = SCHEMES[name if SCHEMES[name].order >= 4 else "krogstad"]
             steps = DoubledSteps(dynamics, scheme, min(max_step, 2.0**-11), tolerance, end, max_step)
-        return self._march(steps, dynamics, 3, f"tolerance {tolerance:.2g}")
+        return self._march(Controller(steps), dynamics, 3, f"tolerance {tolerance:.2g}")
 
     def _march(self, steps: Integrator, dynamics: Dynamics, effort: float, label: str) -> Iterator[Fields]:
         """It ends early if it blows up."""

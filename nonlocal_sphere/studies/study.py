@@ -4,9 +4,11 @@ import traceback
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 from nonlocal_sphere.errors import InaccurateError, NlsphereError, ResourceError, StoppedError, about
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.running.admission import is_finished, refuse_changes
 from nonlocal_sphere.running.inputs import by_path, refuse_other_data
 from nonlocal_sphere.running.jobs.job import Job
@@ -134,16 +136,22 @@ class Study(Job):
             m.folder: RunDirectory(journal.directory.path / m.folder).read_status() for m in self.members
         }
         for warning in _mixed_data(self.members, statuses):
-            journal.warn(warning)
-        lines = [
-            f"{member}: {warning}"
-            for member in (self.members if self.spec.sweep else self.members[-1:])
-            for warning in statuses[member.folder].get("warnings", ())
-        ]
-        for line in lines[:_MOST_LISTED]:
-            journal.warn(line)
-        if len(lines) > _MOST_LISTED:
-            journal.warn(f"The members' status.json files hold {len(lines) - _MOST_LISTED} more warnings.")
+            journal.warn(Notice("mixed_data", warning))
+        notices = []
+        for member in self.members if self.spec.sweep else self.members[-1:]:
+            status = statuses[member.folder]
+            pairs = zip_longest(
+                status.get("warnings", ()), status.get("notices", ()), fillvalue={"code": "earlier_release"}
+            )
+            notices += [
+                Notice.from_data(data | {"member": member.folder}, f"{member}: {text}")
+                for text, data in pairs
+            ]
+        for notice in notices[:_MOST_LISTED]:
+            journal.warn(notice)
+        if (more := len(notices) - _MOST_LISTED) > 0:
+            text = f"The members' status.json files hold {more} more warnings."
+            journal.warn(Notice("more_in_members", text, count=more))
 
 
 def _ticket(member: Member, study: Path, expected: Mapping[str, str]) -> Ticket:

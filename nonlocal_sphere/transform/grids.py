@@ -57,7 +57,7 @@ def gauss_grid(nlat: int, nlon: int) -> Grid:
     return Grid(np.append(theta, np.pi - theta[south][::-1]), np.append(weights, weights[south][::-1]), nlon)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def gauss_rings(nlat: int) -> tuple[Array, Array]:
     """Colatitudes θ ≤ π/2 with P(cos θ) = 0, and the weights 2/(dP/dθ)², by Halley's method in θ."""
     guess = (np.arange((nlat + 1) // 2) + 0.75) * np.pi / (nlat + 0.5)

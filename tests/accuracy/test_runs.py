@@ -10,9 +10,9 @@ from scipy.integrate import solve_ivp
 
 import nonlocal_sphere
 from nonlocal_sphere import BlowUpError, InaccurateError, InputError, StoppedError, open_run
-from nonlocal_sphere.stepping.guidance import effort, planning
+from nonlocal_sphere.control import policy
 from nonlocal_sphere.transform.coefficients import ROOT_AREA, relative_error
-from tests.support import contents, nlsphere, write_spec
+from tests.support import codes, contents, nlsphere, write_spec
 
 FRONT = {
     "equations": {"u": "lap(u)/50 + u - u^3"},
@@ -83,7 +83,8 @@ def test_stopping_at_every_step_changes_no_bit(solve, tmp_path, keys):
 
 
 def test_an_attempt_that_falls_short_is_replaced(solve, monkeypatch):
-    monkeypatch.setattr(planning.Survey, "magnification", property(lambda _: 1e-3))
+    monkeypatch.setattr(policy, "NEEDS_A_PILOT", 0)
+    monkeypatch.setattr(policy, "FIRST_SHARE", 100)
     run = solve(FRONT, equations={"u": "u - u^2"}, initial={"u": 0.1})
     assert "Starting again" in (run.path / "run.log").read_text() and list(run.times) == [0, 0.4, 1.5, 3]
     assert run.diagnostics["u_mean"][-1] == pytest.approx(1 / (1 + 9 * math.exp(-3)), rel=1e-6)
@@ -122,7 +123,7 @@ def test_chaos_holds_for_a_stated_time(solve, tmp_path):
     run = open_run(tmp_path / "chaos")
     assert (result.returncode, run.status["cause"], run.times[-1]) == (5, "sensitivity", 24)
     assert result.stderr.index("out of reach") < result.stderr.index("Finished")
-    held = float(run.status["message"].split("holds up to t = ")[1].split(",")[0])
+    held = run.status["accurate_until"]
     time = 2 * (held // 2)
 
     def rates(_, u):
@@ -156,12 +157,12 @@ def test_what_is_out_of_reach_is_said(solve, keys, cause, words):
         solve(FRONT, **keys)
     run = open_run(caught.value.directory)
     assert caught.value.cause == cause and run.status["error_estimate"] > 1e-6
-    assert run.times[-1] == run.spec["time"]["end"] and "out of reach" in run.status["warnings"][0]
+    assert run.times[-1] == run.spec["time"]["end"] and codes(run) == ["out_of_reach"]
 
 
 def test_a_degree_that_was_never_reached_is_not_blamed(solve, monkeypatch):
     """Once the accuracy is lost, the degree is held down to save work, and not by what is allowed."""
-    monkeypatch.setattr(effort, "HOPELESS_SECONDS", 0)
+    monkeypatch.setattr(policy, "AFFORDABLE_SECONDS", 0)
     spec = {"equations": {"u": "u - u^3"}, "initial": {"u": "0.1*cos(40*z)"}, "time": {"end": 2.5}}
     with pytest.raises(InaccurateError) as caught:
         solve(spec, accuracy=1e-14, degree=2047, symmetry={"longitude": 2048})
@@ -170,8 +171,12 @@ def test_a_degree_that_was_never_reached_is_not_blamed(solve, monkeypatch):
 
 
 def test_a_blow_up_is_the_equations_own(solve):
-    with pytest.raises(BlowUpError, match="after t = 1:"):
+    with pytest.raises(BlowUpError) as caught:
         solve(FRONT, equations={"u": "u^2"}, initial={"u": 1}, degree=0)
+    run = open_run(caught.value.directory)
+    assert run.status["failure"]["code"] == "blow_up" and run.status["error_estimate"] is None
+    assert run.status["failure"]["time"] == pytest.approx(1, abs=1e-5)
+    assert run.values_at(0, 0, time=0.4) == pytest.approx(1 / 0.6, rel=1e-6)
 
 
 def test_noise_is_refused(solve):

@@ -1,4 +1,7 @@
-"""The error is within the accuracy, and the estimate tells it."""
+"""The error is within the accuracy, and the estimate bounds it.
+
+The estimate is the error of the companion, which has a looser tolerance and a lower degree.
+"""
 
 import math
 
@@ -125,7 +128,7 @@ def test_exact_solutions(solve, name, accuracy):
     error = max(relative_error([run.coefficients(k, t)], [u]) for t in run.times for k, u in exact(t).items())
     estimate = run.status["error_estimate"]
     assert error <= accuracy and estimate <= accuracy and not run.status["warnings"]
-    assert error / 3 - ROUNDING <= estimate <= max(30 * error, accuracy / 1000, ROUNDING)
+    assert error / 3 - ROUNDING <= estimate <= max(1000 * error, accuracy / 10, ROUNDING)
 
 
 def by_scipy(start, diffusion, reaction, end):

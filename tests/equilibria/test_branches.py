@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 import nonlocal_sphere
 from nonlocal_sphere.cli import app
 from nonlocal_sphere.errors import InaccurateError, InputError, StoppedError
-from tests.support import CONFIGS, contents
+from tests.support import CONFIGS, codes, contents
 
 ALLEN_CAHN = {
     "kind": "equilibrium",
@@ -74,7 +74,7 @@ def test_branch_points_in_groups_and_a_new_branch_from_one(solve):
     # Near the pitchfork u = A z, with 3A²/5 = 1 − 2ε².
     assert np.allclose(new["u_l2"] ** 2, (1 - 2 * new["parameter"] ** 2) * 20 * np.pi / 9, 0.01, 1e-8)
     assert new["parameter"][-1] == 0.69 and (new["unstable"] == 1).all()
-    assert "leaves the interval at once" in solve(start | along("epsilon", 0.8)).status["warnings"][0]
+    assert codes(solve(start | along("epsilon", 0.8)))[0] == "branch_leaves"
 
 
 def test_through_a_pitchfork_with_rotations(solve):

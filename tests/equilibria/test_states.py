@@ -11,7 +11,7 @@ import nonlocal_sphere
 from nonlocal_sphere.cli import app
 from nonlocal_sphere.errors import InaccurateError, InputError
 from nonlocal_sphere.transform.coefficients import ROOT_AREA, index
-from tests.support import CONFIGS
+from tests.support import CONFIGS, codes
 
 STEADY = {"kind": "equilibrium", "degree": 15}
 ALLEN_CAHN = {"degree": 17, "dealias": 2, "model": "allen_cahn", "operator": {"alpha": -0.5, "delta": 0.5}}
@@ -170,12 +170,9 @@ def test_no_convergence_keeps_the_best_iterate(tmp_path, monkeypatch):
 
 def test_warnings_and_bad_guesses(solve):
     coarse = solve(ALLEN_CAHN, kind="equilibrium", degree=7, dealias=1, initial={"u": "z + x/2 + x*y/3"})
-    assert [text[:20] for text in coarse.status["warnings"]] == [
-        "The solution is not ",
-        "The grid turns the s",
-    ]
+    assert codes(coarse) == ["unresolved", "grid_turns_the_state"]
     weighted = solve(STEADY, degree=7, equations={"u": "(2 + z)*lap(u)"}, initial={"u": "1 + z"})
-    assert "one of a family" in weighted.status["warnings"][0]
+    assert codes(weighted)[0] == "zero_eigenvalue"
     with pytest.raises(InputError, match=r"initial: .*not finite at this guess"):
         solve(STEADY, equations={"u": "lap(u) - log(u)"}, initial={"u": "z"})
 
@@ -193,7 +190,7 @@ BANDED = {"model": "swift_hohenberg", "operator": {"alpha": -0.5, "delta": 0}}
 
 
 @pytest.mark.parametrize(
-    ("spec", "low", "high", "cause"), [(TRAPPED, 15, 47, "a leading mode has"), (BANDED, 11, 31, "beyond 11")]
+    ("spec", "low", "high", "cause"), [(TRAPPED, 15, 47, "tail"), (BANDED, 11, 31, "growing_degree")]
 )
 def test_growth_that_the_degree_hides_is_told(tmp_path, spec, low, high, cause):
     coarse, fine = (
@@ -201,5 +198,5 @@ def test_growth_that_the_degree_hides_is_told(tmp_path, spec, low, high, cause):
         for n in (low, high)
     )
     assert coarse.status["unstable"] == 0 < fine.status["unstable"] and not fine.status["warnings"]
-    (warning,) = coarse.status["warnings"]
-    assert "too low for the eigenvalues" in warning and cause in warning
+    (notice,) = coarse.status["notices"]
+    assert notice["code"] == "modes_unresolved" and cause in notice

@@ -7,6 +7,7 @@ python -m tests.hunts.accuracy --read results.jsonl
 """
 
 import argparse
+import logging
 import json
 import multiprocessing
 import os
@@ -49,13 +50,14 @@ def hunt(seeds, seconds, jobs):
     if jobs == 1:
         yield from map(attempt, seeds)
         return
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), logging.disable) as pool:
         yield from pool.map(attempt, seeds)
 
 
 def main():
     """Print a line for each case as it ends, and then the summary."""
     options = parse_arguments()
+    logging.disable()
     if options.show is not None:
         show(options.show)
         return

@@ -108,7 +108,11 @@ def at_points(spec, breaks=(), max_step=np.inf, is_stiff=False):
 
         def advance(rate, y, span):
             options = {"rtol": resolution.tolerance, "atol": 1e-2 * resolution.tolerance}
-            if is_stiff:
+            if is_stiff:  # At loose tolerances, LSODA makes the same error whatever they are.
+                options = {
+                    name: max(1e-4 * value, 1e-2 * TIGHTEST_TOLERANCE, TIGHTEST_TOLERANCE * (name == "rtol"))
+                    for name, value in options.items()
+                }
                 return _lsoda(rate, y, span, ml=len(start) - 1, mu=len(start) - 1, **options)
             return solve_ivp(rate, span[[0, -1]], y, "DOP853", span, max_step=max_step, **options).y.T
 

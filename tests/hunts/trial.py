@@ -1,6 +1,5 @@
 """One case is run through the public interface, and what happened is kept as a plain record."""
 
-import logging
 import signal
 import tempfile
 import time
@@ -27,7 +26,6 @@ class Stalled(BaseException):
 
 def try_seed(seed, seconds):
     """Run the case of a seed with a limit on its wall time, and return its record."""
-    logging.disable()
     began = time.process_time()
     with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
         case = draw_case(seed)

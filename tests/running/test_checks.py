@@ -12,7 +12,7 @@ from nonlocal_sphere.running.jobs.evolution import Evolution
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.spec.load import load_spec
 from tests import hunt
-from tests.support import ALLEN_CAHN, contents
+from tests.support import ALLEN_CAHN, codes, contents
 
 CUBIC = "D*lap(u) + f + r*u + q*u^2 - g*u^3"
 
@@ -29,10 +29,8 @@ def cubic(start, time, degree=3, **parameters):
     }
 
 
-def advised(spec, message):
-    return spec | {
-        "time": spec["time"] | {"step": float(re.search(r"Set (?:it|time.step) to ([^, ]+)", message)[1])}
-    }
+def advised(spec, notice):
+    return spec | {"time": spec["time"] | {"step": notice["advised_step"]}}
 
 
 def last(run, column="u_mean"):
@@ -42,7 +40,9 @@ def last(run, column="u_mean"):
 def failure(solve, spec):
     with pytest.raises(BlowUpError) as caught:
         solve(spec)
-    assert open_run(caught.value.directory).status["cause"] == caught.value.cause
+    status = open_run(caught.value.directory).status
+    assert status["cause"] == caught.value.cause == status["failure"]["cause"]
+    caught.value.notice = status["failure"]
     return caught.value
 
 
@@ -50,7 +50,7 @@ def foreseen(spec):
     job = Evolution(load_spec(spec), Options(1))
     job.prepare(None)
     job.describe()
-    return job.warnings
+    return [notice.code for notice in job.notices]
 
 
 UNSTABLE = {
@@ -81,10 +81,10 @@ UNSTABLE = {
 def test_an_unstable_step_is_foreseen_and_named_and_the_advice_mends_it(solve, name):
     spec, column, exact = UNSTABLE[name]
     error = failure(solve, spec)
-    assert (error.cause, error.exit_code) == ("unstable_step", 3) and "`accuracy`" in str(error)
-    assert not any("Raise the degree" in text for text in open_run(error.directory).status["warnings"])
-    assert "likely to be unstable" in foreseen(spec)[0]
-    mended = solve(spec := advised(spec, str(error)))
+    assert (error.cause, error.exit_code) == ("unstable_step", 3)
+    assert "unresolved" not in codes(open_run(error.directory))
+    assert foreseen(spec) == ["unstable_step_foreseen"]
+    mended = solve(spec := advised(spec, error.notice))
     assert last(mended, column) == pytest.approx(exact, rel=5e-3)
     assert mended.status["warnings"] == foreseen(spec) == []
 
@@ -127,9 +127,9 @@ def test_a_long_step_is_named_and_the_advice_mends_it(solve, name):
     spec, exact = TOO_LONG[name]
     run = solve(spec)
     assert last(run) != pytest.approx(exact, rel=0.05)
-    (warning,) = run.status["warnings"]
-    assert f"time.step = {spec['time']['step']}" in warning and "`accuracy`" in warning
-    mended = solve(advised(spec, warning))
+    (notice,) = run.status["notices"]
+    assert (notice["code"], notice["step"]) == ("step_too_long", spec["time"]["step"])
+    mended = solve(advised(spec, notice))
     assert last(mended) == pytest.approx(exact, rel=0.02) and not mended.status["warnings"]
 
 
@@ -182,8 +182,8 @@ def test_noise_with_a_long_step_warns(solve):
     spec = cubic(0, {"end": 3, "step": 0.1}, 7, D=0.01, r=-5) | {
         "noise": {"u": {"amplitude": 1, "degree": 4}}
     }
-    (warning,) = solve(spec).status["warnings"]
-    assert not solve(advised(spec, warning)).status["warnings"]
+    (notice,) = solve(spec).status["notices"]
+    assert not solve(advised(spec, notice)).status["warnings"]
 
 
 @pytest.mark.parametrize(
@@ -191,14 +191,14 @@ def test_noise_with_a_long_step_warns(solve):
 )
 def test_a_true_blow_up_is_not_blamed_on_the_step(solve, time):
     error = failure(solve, cubic(1, {"end": 9, **time}, q=1))
-    assert error.cause == "blow_up" and "the equations themselves" in str(error)
-    assert float(re.search(r"near t = ([\d.]+)", str(error))[1]) == pytest.approx(1, abs=0.15)
+    assert error.notice["code"] == "blow_up"
+    assert error.notice["time"] == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize(("rate", "start", "end"), [("exp(u)", "z", 9), ("u^2", 1, 1.01), ("-1/u", 1, 9)])
 def test_blow_ups_that_are_slow_or_leapt_over(solve, rate, start, end):
     error = failure(solve, forced(rate, {"end": end, "step": 0.01}) | {"degree": 7, "initial": {"u": start}})
-    assert error.cause == "blow_up" and "the equations themselves" in str(error)
+    assert error.notice["code"] == "blow_up"
     with pytest.raises(BlowUpError):
         nonlocal_sphere.run(error.directory / "spec.yaml", error.directory, resume=True)
 
@@ -208,35 +208,35 @@ def test_a_blow_up_through_aliasing_is_named_and_the_advice_mends_it(solve):
     spec = {"degree": 15, "equations": {"u": "-u*dphi(u)"}, "initial": {"u": "x + y*z"}}
     spec |= {"time": {"end": 5, "step": 0.005}}
     error = failure(solve, spec)
-    assert error.cause == "aliasing" and "dealias: 2" in str(error)
+    assert error.cause == "aliasing" and error.notice["dealias"] == 2
     assert last(solve(spec, dealias=2), "u_l2") == pytest.approx(np.sqrt(1.6 * np.pi), rel=1e-4)
 
 
 def test_a_function_that_leaves_its_domain_is_not_blamed_on_the_step(solve):
     error = failure(solve, forced("sqrt(u) - 2", {"end": 9, "step": 0.01}))
-    assert error.cause == "blow_up" and "root" in str(error)
+    assert error.cause == "blow_up" and error.notice["code"] == "no_finite_value"
 
 
 def test_a_scheme_that_cannot_take_waves_is_named(solve):
     spec = {"degree": 15, "complex": ["u"], "equations": {"u": "1j*lap(u)"}, "initial": {"u": "x*y*z"}}
     spec |= {"time": {"end": 10, "step": 0.1, "scheme": "imex_bdf4"}}
-    assert "etdrk4" in foreseen(spec)[0] and "etdrk4" in str(failure(solve, spec))
+    assert foreseen(spec) == ["unsuited_scheme"] and failure(solve, spec).notice["is_unsuited"]
 
 
 def test_an_offset_hides_no_tail(solve):
     spec = {"equations": {"T": "0.002*lap(T) + (T - 273) - (T - 273)^3"}, "initial": {"T": "273 + 0.5*z"}}
     spec |= {"time": {"end": 10, "step": 0.1}}
     run = solve(spec, degree=31)
-    (warning,) = run.status["warnings"]
-    assert "Raise the degree" in warning and run.diagnostics["T_tail"].max() < 1e-3
+    (notice,) = run.status["notices"]
+    assert notice["code"] == "unresolved" and run.diagnostics["T_tail"].max() < 1e-3
     assert not solve(spec, degree=95).status["warnings"]
 
 
 def test_a_narrow_source_is_named_and_the_advice_mends_it(solve):
     spec = forced("exp(-(1 - z)/0.05^2)/0.05^2", {"end": 1, "step": 0.1})
-    warning = solve(spec, degree=7).status["warnings"][0]
-    assert "exp(-(1 - z)" in warning
-    mended = solve(spec, degree=int(re.search(r"degree to (\d+)", warning)[1]))
+    notice = solve(spec, degree=7).status["notices"][0]
+    assert "exp(-(1 - z)" in notice["source"]
+    mended = solve(spec, degree=notice["advised_degree"])
     assert last(mended) == pytest.approx(1.5, rel=1e-6) and not mended.status["warnings"]
 
 
@@ -245,25 +245,27 @@ def test_aliasing_is_named_and_the_advice_mends_it(solve):
     spec = forced("999*lap(u) + 1000*z + cos(200*u - 200*mean(u))", {"end": 1, "step": 0.01}) | {"degree": 15}
     spec |= {"initial": {"u": "z/2"}}
     run = solve(spec)
-    (warning,) = run.status["warnings"]
-    assert "aliasing" in warning and abs(last(run)) > 0.02
+    (notice,) = run.status["notices"]
+    assert notice["code"] == "aliasing" and abs(last(run)) > 0.02
     for _ in range(2):
-        if advice := re.search(r"dealias: (\d+)", " ".join(run.status["warnings"])):
-            run = solve(spec, dealias=int(advice[1]))
+        if codes(run) == ["aliasing"]:
+            run = solve(spec, dealias=run.status["notices"][0]["advised_dealias"])
     assert last(run) == pytest.approx(np.sin(100) / 100, abs=1e-3)
 
 
 def test_a_wrong_sign_on_the_diffusion_is_not_just_a_matter_of_degree(solve):
-    (warning,) = solve(cubic("exp(z)", {"end": 0.15, "step": 0.001}, 15, D=-1)).status["warnings"]
-    assert "ill posed" in warning
+    (notice,) = solve(cubic("exp(z)", {"end": 0.15, "step": 0.001}, 15, D=-1)).status["notices"]
+    assert notice["is_ill_posed"]
 
 
 def test_a_loose_tolerance_is_named(solve):
     equations = {"u": "lap(u) + 1 - 4*u + u^2*v", "v": "lap(v) + 3*u - u^2*v"}
     spec = {"degree": 1, "equations": equations, "initial": {"u": 1, "v": 1}}
-    assert "too loose" in str(failure(solve, spec | {"time": {"end": 50, "tolerance": 0.1}}))
-    (warning,) = solve(spec, time={"end": 50, "tolerance": 0.02}).status["warnings"]
-    mended = solve(spec, time={"end": 50, "tolerance": float(re.search(r"Set it to ([^,]+)", warning)[1])})
+    assert (
+        failure(solve, spec | {"time": {"end": 50, "tolerance": 0.1}}).notice["code"] == "unstable_tolerance"
+    )
+    (notice,) = solve(spec, time={"end": 50, "tolerance": 0.02}).status["notices"]
+    mended = solve(spec, time={"end": 50, "tolerance": notice["advised_tolerance"]})
     exact = solve_ivp(
         lambda _, y: [1 - 4 * y[0] + y[0] ** 2 * y[1], 3 * y[0] - y[0] ** 2 * y[1]],
         (0, 50),
@@ -285,4 +287,35 @@ def test_an_instability_in_some_spots_warns_and_passes(solve):
     noise = {"expression": 0.1125, "random": {"degree": 23, "scale": 1e-3, "seed": 1}}
     spec = {"degree": 23, "model": "brusselator", "operator": {"alpha": 0, "delta": 1}}
     run = solve(spec, initial={"u": noise, "v": "1/0.1125"}, time={"end": 24, "step": 0.2})
-    assert run.times[-1] == 24 and any("is unstable in places" in text for text in run.status["warnings"])
+    assert run.times[-1] == 24 and "step_unstable_in_places" in codes(run)
+
+
+def test_the_switches_of_a_relay_are_checked(solve):
+    """Its orbit is made of parabolas, and each switch that a step straddles shifts all the later ones."""
+    spec = {"degree": 7, "equations": {"u": "v", "v": "-sign(u)"}, "initial": {"u": 1, "v": 0}}
+    (notice,) = solve(spec := spec | {"time": {"end": 20, "step": 0.01}}).status["notices"]
+    assert last(solve(advised(spec, notice)), "v_mean") == pytest.approx(20 - 14 * np.sqrt(2), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("rate", "code"),
+    [
+        ("exp(-(1 - z)/1e-6 - ((t - 1.53)/0.001)^2)*1e9", "source_unresolved"),
+        ("1/(1 + 100*exp(-((u - 2.33)/0.003)^2))", "step_too_long"),
+    ],
+)
+def test_a_narrow_feature_that_no_step_lands_on_is_named(solve, rate, code):
+    assert code in codes(solve(forced(rate, {"end": 3, "step": 0.1})))
+
+
+def test_adams_has_the_check_of_its_tolerance_too(solve):
+    spec = {"degree": 0, "equations": {"u": "lap(u) + v", "v": "-u - u^3"}, "initial": {"u": 1, "v": 0}}
+    time = {"end": 200, "tolerance": 0.02, "scheme": "adams"}
+    (notice,) = solve(spec, time=time).status["notices"]
+    mended = solve(spec, time=time | {"tolerance": notice["advised_tolerance"]})
+    assert last(mended) == pytest.approx(0.935, abs=0.02) and not codes(mended)  # By SciPy.
+
+
+def test_a_tail_that_the_residual_does_not_bear_out_is_no_alarm(solve):
+    """The data fills the top degrees, but a linear diffusion makes no others."""
+    assert not codes(solve(cubic("1 + x*y*z", {"end": 1, "step": 0.01}, r=-1)))

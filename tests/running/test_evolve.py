@@ -1,5 +1,3 @@
-import re
-
 import h5py
 import numpy as np
 import pytest
@@ -67,7 +65,7 @@ def test_a_snapshot_is_laid_out_as_documented(solve):
             "u_imag_cesaro",
             "coefficients",
         }
-        assert file.attrs["format_version"] == 2 and file["time"][:].tolist() == [1]
+        assert file.attrs["format_version"] == 3 and file["time"][:].tolist() == [1]
         assert file["lat"][0] == 90 - 90 / 16 and file["lon"][1] == 360 / 31
         u = file["coefficients/u_imag"][:]
         assert relative(file["u_imag"][0], ducc_synthesis(u, (16, 31), "F1")) < 1e-14
@@ -140,10 +138,8 @@ def test_initial_entries_add_up(solve, tmp_path):
     ],
 )
 def test_lost_data_is_reported(solve, data, fraction):
-    warning = solve(ALLEN_CAHN, initial={"u": data}, time=AT_REST).status["warnings"][0]
-    assert float(re.search(r"a fraction (\S+) of its norm is lost", warning)[1]) == pytest.approx(
-        fraction, rel=0.06
-    )
+    notice = solve(ALLEN_CAHN, initial={"u": data}, time=AT_REST).status["notices"][0]
+    assert notice["lost"] == pytest.approx(fraction, rel=0.06)
 
 
 @pytest.mark.parametrize("symmetry", [{"longitude": 4, "equator": True}, {"longitude": 2}, {"equator": True}])

@@ -159,8 +159,8 @@ def test_resume_mends_the_last_snapshot_of_a_finished_run(solve, keys):
 
 def test_starting_from_an_unfinished_run_gives_a_warning(solve, tmp_path):
     stop_after_a_step(ALLEN_CAHN, tmp_path / "stopped")
-    warnings = solve(ALLEN_CAHN, initial={"u": {"snapshot": tmp_path / "stopped"}}).status["warnings"]
-    assert "has not finished" in warnings[0] and "t = 0." in warnings[0]
+    notice = solve(ALLEN_CAHN, initial={"u": {"snapshot": tmp_path / "stopped"}}).status["notices"][0]
+    assert notice["code"] == "unfinished_source" and 0 <= notice["time"] < 1
 
 
 def test_a_resumed_run_needs_no_input_file(solve, tmp_path):

@@ -12,7 +12,7 @@ from nonlocal_sphere import InputError, ResourceError
 from nonlocal_sphere.expressions.tree import show
 from nonlocal_sphere.running import resources
 from nonlocal_sphere.spec.load import load_spec, members_of, parse_overrides
-from tests.support import ALLEN_CAHN, CONFIGS, LINEAR, nlsphere
+from tests.support import ALLEN_CAHN, CONFIGS, LINEAR, codes, nlsphere
 
 CLEAN = """\
 degree: 8
@@ -194,15 +194,14 @@ def test_a_huge_output_grid_is_named(solve, monkeypatch):
 
 def test_a_huge_output_grid_is_named_where_it_would_fit_too(solve, monkeypatch):
     monkeypatch.setattr(resources, "_HUGE_FIELD", 10**5)
-    said = solve(ALLEN_CAHN, output={"grid": [180, 360]}).status["warnings"]
-    assert any(warning.startswith("output.grid: [180, 360] takes 518 kB") for warning in said)
-    assert not any("output.grid" in warning for warning in solve(ALLEN_CAHN).status["warnings"])
+    assert "needless_grid" in codes(solve(ALLEN_CAHN, output={"grid": [180, 360]}))
+    assert "needless_grid" not in codes(solve(ALLEN_CAHN))
 
 
 def test_a_disk_too_small_for_the_degree_that_the_scout_foresees_is_named(solve, monkeypatch):
     monkeypatch.setattr(resources, "available_disk", lambda _: 400_000)
     spec = {"equations": {"u": "lap(u)"}, "initial": {"u": "cos(80*z)"}, "time": {"end": 1e-5}}
-    assert any("the disk may fill" in warning for warning in solve(spec).status["warnings"])
+    assert "disk_may_fill" in codes(solve(spec))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import nonlocal_sphere
 from nonlocal_sphere.running.stability import stability_of
 from nonlocal_sphere.spec.load import load_spec
 from nonlocal_sphere.transform.coefficients import degrees
-from tests.support import contents
+from tests.support import codes, contents
 
 
 def uniform(equations, initial, **time):
@@ -36,7 +36,7 @@ def test_a_pulse_is_taken_exactly(solve, start):
     assert run.status["step"] < 40 and (np.diff(run.diagnostics["time"]) > 0).all()
 
 
-def test_what_a_snapshot_saw_is_not_forgotten(solve):
+def test_a_pulse_in_the_state_is_seen(solve):
     """The clock is a field, so the pulse is in no formula of t."""
     equations = {"c": "1", "u": "exp(-((c - 50)/0.1)^2)/(0.1*sqrt(pi))"}
     run = solve(uniform(equations, {"c": 0, "u": 1}, end=100, tolerance=1e-8), output={"times": [50]})
@@ -72,7 +72,7 @@ def test_rounding_is_reported_where_it_matters(solve):
     dying = solve(spec, parameters={"r": -1})
     assert abs(means(dying)[-1]) < 1e-14 and dying.status["step"] < 2000 and not dying.status["warnings"]
     growing = solve(spec, parameters={"r": 0.2}, initial={"u": 1e-12})
-    assert "rounding" in growing.status["warnings"][0]
+    assert codes(growing) == ["tolerance_not_met"]
 
 
 def test_a_slight_departure_grows_at_its_true_rate(solve):
@@ -93,7 +93,7 @@ def test_a_state_that_is_being_left_is_not_steady(solve, start, time):
 def test_an_oscillation_is_not_steady(solve):
     spec = {"degree": 3, "complex": ["u"], "equations": {"u": "1j*lap(u)"}, "initial": {"u": "z"}}
     run = solve(spec, time={"end": 100 * np.pi, "step": np.pi, "steady": 1e-4})
-    assert run.status["step"] == 100 and "No steady state" in run.status["warnings"][0]
+    assert run.status["step"] == 100 and codes(run) == ["not_steady"]
 
 
 def test_damped_waves_become_steady(solve):

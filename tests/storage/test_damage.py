@@ -103,7 +103,7 @@ def test_format_1_resumes_step_by_step_without_one_of_its_files(solve, tmp_path,
     (old.path / lost).unlink(missing_ok=True)
     fresh = solve(old.spec)
     resumed = run(old.spec, stop_after(1, old.path, old.spec), resume=True)
-    assert resumed.status["format_version"] == 2 and "kept as" not in warnings_of(resumed)
+    assert resumed.status["format_version"] == 3 and "kept as" not in warnings_of(resumed)
     assert list(resumed.diagnostics) == list(fresh.diagnostics)
     for name, values in fresh.diagnostics.items():
         assert resumed.diagnostics[name] == pytest.approx(values, abs=1e-12)

@@ -148,4 +148,4 @@ def test_starting_over_is_all_or_nothing_wherever_it_is_killed(solve, tmp_path, 
         seen.append(
             (notes.get("attempt"), checkpoints.saved(), len(read_diagnostics(directory).get("time", ())))
         )
-    assert seen == [(None, (3, 1.0), 5)] + 11 * [(2, (0, -1.0), 0)] and next(changes) < survived
+    assert seen == [(None, (3, 1.0), 5)] + 11 * [(2, (3, 1.0), 0)] and next(changes) < survived

@@ -9,7 +9,7 @@ import nonlocal_sphere
 from nonlocal_sphere import InputError, ResourceError, open_run
 from nonlocal_sphere.running.launch import make_job
 from nonlocal_sphere.studies import study as studies
-from tests.support import ALLEN_CAHN, contents, nlsphere, start, wait_for, write_spec
+from tests.support import ALLEN_CAHN, codes, contents, nlsphere, start, wait_for, write_spec
 
 SWEEP = ALLEN_CAHN | {"sweep": {"operator.delta": [0, "1/2"], "time.scheme": ["etd1", "ETDRK4"]}}
 SLOW = {
@@ -72,7 +72,7 @@ def test_the_table_follows_a_member_that_was_run_again(solve, tmp_path):
     nonlocal_sphere.run(spec, path, index=1, overwrite=True)
     run = nonlocal_sphere.run(spec, path, resume=True)
     assert (run.sweep["u_l2"] == 0).tolist() == [False, True, False, False]
-    assert "Members 0000 and 0001 read different versions" in " ".join(run.status["warnings"])
+    assert "mixed_data" in codes(run)
 
 
 def test_members_need_no_time_and_no_degree(solve):

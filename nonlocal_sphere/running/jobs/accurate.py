@@ -1,41 +1,46 @@
-"""An evolution to an accuracy: a scout, and then as many attempts as it takes."""
+"""An evolution to an accuracy: as many attempts as it takes."""
 
-from dataclasses import asdict
-from functools import cached_property
+import math
+from dataclasses import asdict, astuple
+from functools import cached_property, partial
+from typing import Any
 
-import numpy as np
-
-from nonlocal_sphere.errors import BlowUpError, InaccurateError, ResourceError
+from nonlocal_sphere.control import planning, policy
+from nonlocal_sphere.control.accuracy import Attempt, Method, Retry, companion_ladder
+from nonlocal_sphere.control.family import RUN_LADDER
+from nonlocal_sphere.control.planning import Goal, Plan
+from nonlocal_sphere.errors import InaccurateError, InputError, ResourceError
+from nonlocal_sphere.notices import Notice, under
 from nonlocal_sphere.problems.family import Degrees
-from nonlocal_sphere.problems.resolved import resolved
+from nonlocal_sphere.problems.goal import Target, spectra_of, target_of
+from nonlocal_sphere.problems.initial import InitialField, initial_field
+from nonlocal_sphere.running import wording
 from nonlocal_sphere.running.jobs.evolution import TimeJob
 from nonlocal_sphere.running.journal import Journal
-from nonlocal_sphere.running.observers.judge import GOING_ON, LOST, Attempt, Judge, Missed, Scouting, explain
+from nonlocal_sphere.running.migration import is_of_an_earlier_accuracy
+from nonlocal_sphere.running.observers.checking import LONG_SECONDS, Estimating
 from nonlocal_sphere.running.resources import Needs, available_memory, in_bytes, require_disk
-from nonlocal_sphere.stepping.adams.steps import Limits
+from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
 from nonlocal_sphere.stepping.adams.tables import RING
-from nonlocal_sphere.stepping.clock import same_time
-from nonlocal_sphere.stepping.guidance import planning
-from nonlocal_sphere.stepping.guidance.family import LADDER
-from nonlocal_sphere.stepping.guidance.planning import SPANS, Survey
-from nonlocal_sphere.stepping.guidance.steps import GuidedSteps
+from nonlocal_sphere.stepping.clock import before, same_time
 from nonlocal_sphere.stepping.integrator import Restart
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
 from nonlocal_sphere.storage.directory import RunDirectory
-from nonlocal_sphere.text import duration
+from nonlocal_sphere.storage.reader import read_coefficients
+from nonlocal_sphere.storage.snapshots import read_header
+from nonlocal_sphere.transform.coefficients import degree_of, norm, resize
+from nonlocal_sphere.transform.layout import Symmetry
 
-_LEAST_STEPS = 16
 _ASSUMED_DEGREE = 63
-_SEEN = 0.1
-"""A source is on the grid once no more than this share of it is lost. The residual does the rest."""
-_MOST_SCOUTS = 3
-_COPIES = 2.5 * (2 * RING + 10)
-_ADVICE = (
-    "The step and the degree were the solver's own, so the equation itself blows up or leaves its domain."
-)
+_COPIES = 5 * (2 * RING + 10)
+"""Of the state: two solutions' pasts, of which one may have a higher degree, and their copies for a move."""
+_WORTH_A_WORD_SECONDS = 60
+_NEVER = 2**62
 
 
 class AccurateEvolution(TimeJob):
+    _directory: RunDirectory | None
+
     def needs(self) -> Needs:
         """The degree is not known in advance. It will not rise past what the memory allows."""
         memory, disk = self.field_needs(_COPIES, len(self.times), min(self.spec.degree, _ASSUMED_DEGREE))
@@ -52,145 +57,160 @@ class AccurateEvolution(TimeJob):
         ]
 
     def prepare(self, resumed: RunDirectory | None) -> None:
-        self._family = Degrees(self.problem)
-        self._family.linearized(min(LADDER[0], self.spec.degree), None)
-        self._family.ode(min(LADDER[0], self.spec.degree), None)
+        """A run that has a checkpoint needs its data only if it starts again."""
+        self._directory = resumed
         if not (resumed and resumed.checkpoint.exists()):
-            self._data  # noqa: B018
+            self._families[0].ode(min(RUN_LADDER[0], self._target.goal.highest))
 
     def execute(self, journal: Journal) -> str:
-        self.problem.warn = journal.warn
-        checkpoints = Checkpoints(journal.directory, journal.warn)
-        start = checkpoints.resume() or self._beginning(self._first_scout())
+        self.problem.warn, self._directory = journal.warn, journal.directory
+        checkpoints = Checkpoints(journal.directory, under("damaged_file", journal.warn))
+        start = self._resumed(checkpoints, journal)
         while True:
-            attempt = Attempt.of(start.restart.notes["attempt"])
-            ends = (
-                t for t in attempt.ends if t < self.time.end and not any(same_time(t, s) for s in self.times)
-            )
-            self.times = sorted([*self.times, *ends])
-            max_step = self.time.max_step or self.time.end / _LEAST_STEPS
-            every = self.spec.output.diagnostics_every if attempt.number else 2**62
-            steps = GuidedSteps(
-                self._family,
-                attempt.effort,
-                self.times,
-                Limits(self.time.end, max_step, every, self.time.steady),
-            )
-            if not attempt.number:
-                attempt = self._scout(steps, attempt, start, checkpoints, journal)
-            else:
-                try:
-                    return self._attempt(steps, attempt, start, checkpoints, journal)
-                except Missed as missed:
-                    attempt = self._after(missed, steps, attempt, journal)
-            journal.status.pop("error_estimate", None)
-            start = checkpoints.start_over(self._beginning(attempt).restart)
+            attempt = self._attempt(start.restart, journal)
+            try:
+                return self._drive(attempt, start, checkpoints, journal)
+            except Retry as retry:
+                self._announce(attempt, retry.plan, journal)
+                journal.status["error_estimate"] = None
+                start = checkpoints.start_over(self._beginning(retry.plan))
+
+    def _resumed(self, checkpoints: Checkpoints, journal: Journal) -> Checkpoint:
+        """The point to go on from. Any time at which the run has ended before stays among those saved."""
+        start, end = checkpoints.resume(), self.time.end
+        saved = [read_header(path).time for path in journal.directory.snapshot_files()]
+        is_current = start and not is_of_an_earlier_accuracy(start)
+        if start and is_current:
+            notes = start.restart.notes
+            self._target = Target(Goal(**notes["goal"]), Symmetry(*notes["symmetry"]))
+            saved = [*notes["ends"], *({notes["end"]} & {*saved})]
+        self._ends = [t for t in saved if before(t, end) and not any(same_time(t, s) for s in self.times)]
+        self.times = sorted([*self.times, *self._ends])
+        if start and is_current:
+            return start
+        beginning = self._beginning(planning.first_plan(self._target.goal))
+        if start is None:
+            return Checkpoint(beginning)
+        journal.say(
+            f"Resuming from t = {start.restart.time:g}, which an earlier release reached. It did not "
+            "measure its error by a second solution, so the saved times are computed again."
+        )
+        journal.status["error_estimate"] = None
+        return checkpoints.start_over(beginning)
 
     @cached_property
-    def _data(self) -> Restart:
-        found = {name: resolved(self.problem, name) for name in self.spec.field_names}
-        fields = [
-            {k: one.coefficients for k, one in found.items()},
-            {k: one.doubt for k, one in found.items()},
-        ]
-        return Restart(0, 0.0, 0.0, fields, {}, {"lost": np.array([one.lost for one in found.values()])})
+    def _highest(self) -> int:
+        memory = available_memory() or math.inf
+        if self.field_needs(_COPIES, 0, self.spec.degree).memory <= memory:
+            return self.spec.degree
+        fitting = (n for n in RUN_LADDER if self.field_needs(_COPIES, 0, n).memory <= memory)
+        return min(self.spec.degree, max(fitting, default=0))
 
-    def _beginning(self, attempt: Attempt) -> Checkpoint:
-        return Checkpoint(self._data._replace(notes={"attempt": asdict(attempt)}))
-
-    def _first_scout(self) -> Attempt:
-        spec, memory = self.spec, available_memory() or np.inf
-        fitting = [n for n in [*LADDER, spec.degree] if self.field_needs(_COPIES, 0, n).memory <= memory]
-        highest = min(spec.degree, max(fitting, default=0))
-        lowest = min(self.problem.detail_degree(_SEEN)[0], highest)
-        return Attempt(planning.scouting(spec.accuracy or 0, lowest, highest), self.time.end)
-
-    def _scout(
-        self,
-        steps: GuidedSteps,
-        scout: Attempt,
-        start: Checkpoint,
-        checkpoints: Checkpoints,
-        journal: Journal,
-    ) -> Attempt:
+    @cached_property
+    def _data(self) -> dict[str, InitialField]:
+        """As far as the companion may go. If a file has gone, the first snapshot stands in for it."""
+        highest = max(companion_ladder(self._highest)[-1], RUN_LADDER[0])
         try:
-            observers = [Scouting(steps, scout, self.times, journal)]
-            self.drive(steps, observers, start, checkpoints, journal, "", is_scout=True)
-        except BlowUpError:
-            journal.directory.append_log(f"The scout blew up after t = {steps.time:g}.")
-        record, effort = steps.record, scout.effort
-        if scout.worst > 0.1 and scout.growing > effort.lowest and scout.scouts < _MOST_SCOUTS:
-            return Attempt(
-                effort._replace(lowest=min(scout.growing, effort.highest)),
-                scout.span,
-                scouts=scout.scouts + 1,
-            )
-        survey = Survey(
-            scout.saved, scout.course, record.highest, min(scout.growing, effort.highest), record.seconds
+            return {name: initial_field(self.problem, name, highest) for name in self.spec.field_names}
+        except InputError:
+            if not (self._directory and (first := self._directory.snapshot(0)).exists()):
+                raise
+            fields = {name: read_coefficients(first, name) for name in self.spec.field_names}
+            error = read_header(first).error_estimate or 0.0
+            return {name: InitialField(u, policy.ROUNDING * u, error * norm(u)) for name, u in fields.items()}
+
+    @cached_property
+    def _target(self) -> Target:
+        return target_of(self.problem, list(self._data.values()), self._highest)
+
+    @cached_property
+    def _families(self) -> tuple[Degrees, Degrees]:
+        """The companion's grid is never refined, so that it aliases what the run's degree would not show."""
+        symmetry = self._target.symmetry
+        return Degrees(self.problem, symmetry), Degrees(self.problem, symmetry, dealias=1)
+
+    def _notes(self) -> dict[str, Any]:
+        goal, symmetry = self._target
+        return {"goal": asdict(goal), "symmetry": astuple(symmetry), "ends": self._ends, "end": self.time.end}
+
+    def _beginning(self, plan: Plan) -> Restart:
+        run = {name: field.coefficients for name, field in self._data.items()}
+        companion = {name: resize(u, degree_of(doubt)) + doubt for name, (u, doubt, _) in self._data.items()}
+        return Restart(0, 0.0, 0.0, [run, companion], self._notes() | {"plan": asdict(plan)})
+
+    def _attempt(self, start: Restart, journal: Journal) -> Attempt:
+        plan, time = Plan.of(start.notes["plan"]), self.time
+        longest = time.max_step or time.end / policy.FEWEST_STEPS
+        every = _NEVER if plan.is_pilot else self.spec.output.diagnostics_every
+        limits = (
+            Limits(time.end, longest * policy.STEP_GAP, every, time.steady),
+            Limits(time.end, longest, _NEVER, None),
         )
-        effort = planning.first_attempt(effort, survey)
-        seconds, degree = planning.seconds_for(effort, survey), planning.degree_for(effort, survey)
+        methods = [
+            Method(family, partial(AdamsSteps, limits=own, chooses_split=True))
+            for family, own in zip(self._families, limits, strict=True)
+        ]
+        spectra = None if "attempt" in start.notes else spectra_of(list(start.fields[0].values()))
+        return Attempt(self._target.goal, plan, methods, self.times, start.notes, spectra, journal.warn)
+
+    def _drive(self, attempt: Attempt, start: Checkpoint, checkpoints: Checkpoints, journal: Journal) -> str:
+        pair, outcome, estimating = (
+            attempt.pair,
+            attempt.outcome,
+            Estimating(attempt, self.times, self._notes(), journal),
+        )
+        if attempt.plan.is_pilot:
+            return self.drive(pair, [estimating], start, checkpoints, journal, "pilot run, ")
+        degree = planning.foreseen_degree(attempt.plan)
+        writer = self.writer(degree, grows=not self.spec.output.grid)
+        recorders = self.recorders(pair, writer, checkpoints, journal, replaces=True)
+        try:
+            message = self.drive(pair, [estimating, *recorders], start, checkpoints, journal)
+        finally:
+            self.write_spectrum(journal.directory, outcome.highest)
+        if attempt.cause:
+            goal = attempt.goal
+            held = (
+                f"holds up to t = {outcome.held_until:.4g}"
+                if outcome.held_until >= 0
+                else "is missed from the start"
+            )
+            journal.status["accurate_until"] = outcome.held_until if outcome.held_until >= 0 else None
+            raise InaccurateError(
+                f"{message} The accuracy of {goal.accuracy:g} {held}, and the error reaches about "
+                f"{outcome.error:.1e}. {wording.shortfall(attempt.cause, goal.highest)}",
+                cause=attempt.cause,
+            )
+        return f"{message[:-1]}, at degrees up to {outcome.highest}."
+
+    def _announce(self, attempt: Attempt, plan: Plan, journal: Journal) -> None:
+        """Say what an attempt has learned, before the next begins."""
+        outcome, was_pilot = attempt.outcome, attempt.plan.is_pilot
         journal.directory.append_log(
-            f"Scouted in {steps.count} steps, up to degree {record.highest}. Errors grow up to "
-            f"{max(survey.saved):.2g}-fold, so the tolerance is {effort.tolerance:.2g}."
+            f"Attempt {attempt.plan.number} took {attempt.pair.count} steps at degrees up to "
+            f"{outcome.highest}, with the tolerance {outcome.tolerance:.2g} and an error of "
+            f"{outcome.error:.2g}."
         )
-        if planning.is_out_of_reach(effort.accuracy, survey):
-            lasts = sum(np.maximum.accumulate(survey.course) * effort.tolerance <= effort.accuracy) / SPANS
-            journal.warn(
-                f"{LOST}: a first, rough run shows that it will hold to about "
-                f"t = {lasts * scout.span:.2g}. "
-                f"{explain('sensitivity', effort)} {GOING_ON}"
+        if plan.failure:
+            journal.say(
+                f"A pilot run blows up near t = {plan.failure['time']:.4g}. The run goes on until then."
             )
-        elif seconds > 60:
-            say = journal.warn if seconds > 3600 else journal.say
-            say(f"A first, rough run suggests a degree near {degree}, and {duration(seconds)} on one core.")
+        elif plan.is_last and plan.tolerance > policy.LEAST_TOLERANCE:
+            journal.say(
+                f"The accuracy seems out of reach. The solutions part at t = {outcome.agreed_until:.2g}."
+            )
+        elif outcome.missed_at is not None and not was_pilot:
+            journal.say(
+                f"By t = {outcome.last_saved:g} the error is about {outcome.error:.1e}. "
+                "Starting again, more finely."
+            )
+        degree, seconds = planning.foreseen_degree(plan), planning.foreseen_seconds(plan, self._families[0])
+        if seconds > _WORTH_A_WORD_SECONDS and not plan.failure:
+            notice = Notice("long_run", degree=degree, seconds=seconds)
+            journal.warn(notice) if seconds > LONG_SECONDS else journal.say(wording.words(notice))
         try:
             require_disk(self.field_needs(_COPIES, len(self.times), degree).disk, journal.directory.path)
         except ResourceError as error:  # The degree is only a forecast, so the run goes on.
-            journal.warn(f"At a degree near {degree}, the disk may fill. {error}")
-        return Attempt(effort, scout.span, 1, survey=survey, grid_degree=degree)
-
-    def _attempt(
-        self,
-        steps: GuidedSteps,
-        attempt: Attempt,
-        start: Checkpoint,
-        checkpoints: Checkpoints,
-        journal: Journal,
-    ) -> str:
-        recorders = self.recorders(steps, self.writer(attempt.grid_degree), checkpoints, journal)
-        try:
-            observers = [Judge(steps, attempt, self.times, journal), *recorders]
-            message = self.drive(steps, observers, start, checkpoints, journal, _ADVICE)
-        finally:
-            self.write_spectrum(journal.directory, steps.record.highest)
-        accuracy = attempt.effort.accuracy
-        if attempt.cause:
-            held = f"holds up to t = {attempt.held:.4g}" if attempt.held >= 0 else "is missed from the start"
-            raise InaccurateError(
-                f"{message} The accuracy of {accuracy:g} {held}, and the error reaches about "
-                f"{attempt.worst:.1e}. {explain(attempt.cause, attempt.effort)}",
-                cause=attempt.cause,
-            )
-        return f"{message[:-1]}, at degrees up to {steps.record.highest}."
-
-    def _after(self, missed: Missed, steps: GuidedSteps, attempt: Attempt, journal: Journal) -> Attempt:
-        """The error may go on to grow as the scout's did."""
-        assert attempt.survey is not None
-        saved, estimate = attempt.survey.saved, missed.estimate
-        further = max(*saved, 1) / max(*saved[: attempt.place(missed.time) + 1], 1)
-        growing = min(estimate.growing, attempt.effort.highest)
-        effort = planning.next_attempt(
-            attempt.effort, attempt.number, estimate.drift * further, estimate.details, growing
-        )
-        journal.say(
-            f"At t = {missed.time:g} the error is about {estimate.stated:.1e}. Starting again, more finely."
-        )
-        return Attempt(
-            effort,
-            attempt.span,
-            attempt.number + 1,
-            survey=attempt.survey,
-            grid_degree=attempt.grid_degree,
-            ends=attempt.ends,
-        )
+            if not journal.has_warned("disk_may_fill"):
+                text = f"At a degree near {degree}, the disk may fill. {error}"
+                journal.warn(Notice("disk_may_fill", text, degree=degree))

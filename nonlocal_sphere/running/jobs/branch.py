@@ -4,6 +4,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InaccurateError
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.problems.equilibrium import Balance, Varied
 from nonlocal_sphere.running.jobs.findings import Findings
 from nonlocal_sphere.solvers.continuation import FIRST_STEP, SLACK, Path, Point, Stuck
@@ -56,10 +57,7 @@ class Branch:
         points, events = len(findings.points), len(findings.events)
         held = f"{points} point{'s' * (points != 1)} and {events} event{'s' * (events != 1)}"
         if self.ending == _LEFT:
-            findings.journal.warn(
-                f"The branch leaves the interval at once. Give a continuation.to on the other side of "
-                f"{name} = {z[-1]:.8g}."
-            )
+            findings.journal.warn(Notice("branch_leaves", parameter=name, value=z[-1]))
         if self.ending in (_ARRIVED, _LEFT):
             return f"Followed the branch {'back ' * (self.share < 0.5)}to {name} = {z[-1]:.10g}, with {held}."
         message, cause = self._fault or (

@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
+from nonlocal_sphere.control.resolution import unresolved_state
 from nonlocal_sphere.equations.monitor import in_tail
 from nonlocal_sphere.errors import InaccurateError
 from nonlocal_sphere.problems.elliptic import EllipticProblem
-from nonlocal_sphere.running.checks.resolution import resolution_warning
 from nonlocal_sphere.running.jobs.job import GridJob
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.options import Options
@@ -44,7 +44,7 @@ class EllipticJob(GridJob):
         self._dynamics = problem.measures(self._solution)
 
     def execute(self, journal: Journal) -> str:
-        (u, f, error), dynamics, directory = self._solution, self._dynamics, journal.directory
+        (u, f, error, is_rough), dynamics, directory = self._solution, self._dynamics, journal.directory
         degree, state = degree_of(u), State.blank(dynamics)
         dynamics.pack({"u": u, "f": f}, state.u)
         derived = dynamics.derived(state.u, 0.0)
@@ -57,8 +57,8 @@ class EllipticJob(GridJob):
         write_diagnostics(directory, columns := self._columns(state), 0)
         journal.status |= estimate
         if error is None:
-            if warning := resolution_warning(columns, ["u"], degree):
-                journal.warn(warning)
+            if notice := unresolved_state(columns, ["u"], degree):
+                journal.warn(notice)
             return "Solved."
         if error > (self.spec.accuracy or 0):
             cause, reason = (
@@ -66,7 +66,7 @@ class EllipticJob(GridJob):
                     "degree",
                     f"degree {self.spec.degree} cannot hold the solution. Allow more, or smooth rhs",
                 )
-                if degree == self.spec.degree
+                if is_rough
                 else ("rounding", "the problem magnifies rounding errors. Ask for less")
             )
             raise InaccurateError(

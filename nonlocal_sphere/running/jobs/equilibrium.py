@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InaccurateError, InputError, StoppedError
 from nonlocal_sphere.expressions import tree
+from nonlocal_sphere.notices import Notice, under
 from nonlocal_sphere.problems.equilibrium import Balance, Varied
 from nonlocal_sphere.running.jobs.branch import Branch
 from nonlocal_sphere.running.jobs.findings import Findings
@@ -69,7 +70,7 @@ class Equilibrium(FieldJob):
 
     def execute(self, journal: Journal) -> str:
         self._journal = journal
-        self._checkpoints = Checkpoints(journal.directory, journal.warn)
+        self._checkpoints = Checkpoints(journal.directory, under("damaged_file", journal.warn))
         self._checkpointed = self._reported = time.perf_counter()
         self.write_spectrum(journal.directory, self.spec.degree)
         writer, name = self.writer(self.spec.degree), self._varied.name
@@ -152,10 +153,7 @@ class Equilibrium(FieldJob):
             spectrum = rightmost(jacobian)
         critical = spectrum.values[on_the_axis(spectrum, jacobian.rate / 100)]
         if (np.abs(critical.imag) <= spectrum.zero).sum() > len(jacobian.turns) * jacobian.is_conservative:
-            self._journal.warn(
-                "An eigenvalue is 0, and no rotation or conserved mean accounts for it. The state is at a "
-                "bifurcation, or is one of a family: then a quantity that a run conserves may have changed."
-            )
+            self._journal.warn(Notice("zero_eigenvalue"))
         self._findings.finish(balance, x, 0.0, spectrum, self._checkpoints.diagnostics)
         modes = f"{spectrum.unstable or 'no'} growing mode{'s' * (spectrum.unstable > 1)}"
         return f"Found an equilibrium, {f'with {modes}' if spectrum.is_sure else 'of unsure stability'}."

@@ -1,23 +1,28 @@
 """`kind: evolve`: what all evolutions share, and those at a degree of the user's. `loop.py` drives them."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
+from nonlocal_sphere.control.blowup import Diagnosis, Failure
+from nonlocal_sphere.control.check import Check
+from nonlocal_sphere.control.controller import Controller
+from nonlocal_sphere.control.fixed_steps import FixedStepCheck
+from nonlocal_sphere.control.local_error import ToleranceCheck
+from nonlocal_sphere.control.stability import StepStability
+from nonlocal_sphere.control.truncation import DegreeCheck
 from nonlocal_sphere.equations.dynamics import Dynamics
 from nonlocal_sphere.errors import BlowUpError
 from nonlocal_sphere.expressions.real import evaluate
-from nonlocal_sphere.running.checks.diagnosis import Diagnosis
-from nonlocal_sphere.running.checks.resolution import Resolution, detail_warnings
-from nonlocal_sphere.running.checks.step_check import StepCheck
-from nonlocal_sphere.running.checks.step_judge import StepJudge
-from nonlocal_sphere.running.checks.stiffness import Stiffness, foreseen_instability, unsuited_scheme
-from nonlocal_sphere.running.checks.tolerance_check import ToleranceCheck
+from nonlocal_sphere.notices import Notice, under
+from nonlocal_sphere.problems.detail import source_notices
+from nonlocal_sphere.problems.family import Degrees
 from nonlocal_sphere.running.jobs.job import FieldJob
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.loop import TimeLoop
+from nonlocal_sphere.running.migration import migrated
+from nonlocal_sphere.running.observers.checking import Checking
 from nonlocal_sphere.running.observers.history import History
 from nonlocal_sphere.running.observers.lineage import Lineage
 from nonlocal_sphere.running.observers.observer import Observer
@@ -26,24 +31,22 @@ from nonlocal_sphere.running.observers.steady import Steady
 from nonlocal_sphere.running.observers.tally import Tally
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import Needs
+from nonlocal_sphere.running.wording import words_of_a_failure
 from nonlocal_sphere.spec.schema import EvolveSpec
 from nonlocal_sphere.spec.sections import ADAMS
+from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
+from nonlocal_sphere.stepping.adams.tables import RING
 from nonlocal_sphere.stepping.clock import Ticks, same_time
 from nonlocal_sphere.stepping.doubling import DoubledSteps
 from nonlocal_sphere.stepping.fixed import FixedSteps
-from nonlocal_sphere.stepping.integrator import Breakdown, Integrator, Restart
+from nonlocal_sphere.stepping.integrator import Integrator, Restart
 from nonlocal_sphere.stepping.noise import Noise
 from nonlocal_sphere.stepping.schemes import SCHEMES
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
-from nonlocal_sphere.storage.diagnostics import Columns
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.snapshots import SnapshotWriter
 
 _FIRST_ADAPTIVE_STEP = 2.0**-10
-_ADVICE = (
-    "Try a smaller time.step or a time.tolerance, stabilization for a stiff reaction, or dealias: 2. "
-    "`nlsphere check` shows which terms are explicit. If nothing helps, the equation itself may blow up."
-)
 
 
 class TimeJob(FieldJob):
@@ -71,7 +74,7 @@ class TimeJob(FieldJob):
         writer: SnapshotWriter,
         checkpoints: Checkpoints,
         journal: Journal,
-        checks: Sequence[Callable[[Columns], None]] = (),
+        replaces: bool = False,
     ) -> list[Observer]:
         """The observers that write the diagnostics and the snapshots."""
 
@@ -80,11 +83,9 @@ class TimeJob(FieldJob):
             return integrator.ode
 
         every, table = self.spec.output.diagnostics_every, checkpoints.diagnostics
-        history = History(
-            integrator, lambda *row: dynamics().monitor.columns(*row), every, table, journal, checks
-        )
+        history = History(integrator, lambda *row: dynamics().monitor.columns(*row), every, table, journal)
         saving = Saving(
-            integrator, lambda u, t: dynamics().derived(u, t), writer, history, checkpoints, journal
+            integrator, lambda u, t: dynamics().derived(u, t), writer, history, checkpoints, journal, replaces
         )
         return [history, saving]
 
@@ -95,27 +96,24 @@ class TimeJob(FieldJob):
         start: Checkpoint,
         checkpoints: Checkpoints,
         journal: Journal,
-        advice: str,
-        is_scout: bool = False,
+        label: str = "",
     ) -> str:
-        """Step to the end, and say so. The advice is for a blow-up."""
+        """Step to the end, and say so. The label is for the progress bar."""
         if count := start.restart.count:
             journal.say(f"Resuming from t = {start.restart.time:g}, step {count}.")
         steady = [Steady(integrator, self.time.steady, self.time.end)] if self.time.steady else []
-        observers = [*steady, *observers, Tally(integrator, self.time.end, journal, "scouting, " * is_scout)]
+        observers = [*steady, *observers, Tally(integrator, self.time.end, journal, label)]
         loop = TimeLoop(
             integrator, observers, self.times, checkpoints, self.spec.output.checkpoint_seconds, journal
         )
         try:
             time, steps = loop.run(start)
-        except Breakdown as breakdown:
-            raise BlowUpError(
-                f"The solution blew up after t = {integrator.time:g}: {breakdown}. "
-                f"The last snapshot holds the last finite state. {advice}"
-            ) from None
+        except Failure as failure:
+            notice, journal.status["failure"] = failure.notice, failure.notice.as_data()
+            raise BlowUpError(words_of_a_failure(notice), cause=notice.numbers["cause"]) from None
         is_steady = any(observer.has_seen_enough for observer in steady)
-        if steady and not is_steady and not is_scout:
-            journal.warn(f"No steady state was reached by t = {time:g}. Extend the run with resume --until.")
+        if steady and not is_steady:
+            journal.warn(Notice("not_steady", time=time))
         how = "Steady" if is_steady else "Finished"
         return f"{how} at t = {time:g}, after {steps} step{'s' * (steps != 1)}."
 
@@ -127,11 +125,13 @@ class Evolution(TimeJob):
         super().__init__(spec, options)
         self._first_step = spec.time.step or _FIRST_ADAPTIVE_STEP
         self._start: Checkpoint | None = None
-        self._scheme = SCHEMES["etdrk4" if spec.time.scheme == ADAMS else spec.time.scheme]
-        """For Adams it only stands in where stiffness is judged."""
 
     def needs(self) -> Needs:
-        time, parts, scheme = self.time, len(self.problem.system.symbols), self._scheme
+        time, parts = self.time, len(self.problem.system.symbols)
+        if time.scheme == ADAMS:  # A checkpoint is a copy of the past states.
+            memory, disk = self.field_needs(3.5 * RING + 8, len(self.times))
+            return Needs(memory, disk + 4 * RING * 8 * parts * (self.spec.degree + 1) ** 2)
+        scheme = SCHEMES[time.scheme]
         depth = len(scheme.multistep.states) if scheme.multistep else 1
         states = depth + (7 if time.tolerance else 4)
         memory, disk = self.field_needs(2 * states + 3, len(self.times))
@@ -145,8 +145,8 @@ class Evolution(TimeJob):
         time = self.time
         if self._start and time.step and not time.tolerance:
             self.dynamics.pack(self._start.restart.fields[0], u := self.dynamics.rows())
-            if warning := foreseen_instability(self._stiffness, u, time.step, time.end):
-                self.warn(warning)
+            if notice := StepStability(self.dynamics, SCHEMES[time.scheme]).foreseen(u, time.step, time.end):
+                self.warn(notice)
         stepping = f"to a tolerance of {time.tolerance:g}" if time.tolerance else f"in steps of {time.step:g}"
         return super().describe() + self.describe_times(stepping)
 
@@ -156,46 +156,58 @@ class Evolution(TimeJob):
         self.dynamics = self.problem.dynamics(spec.degree)
         self._start = None if resumed and resumed.snapshot(0).exists() else self._beginning()
         self._lineage = Lineage(spec, resumed)
-        self._stiffness = Stiffness(self.problem, self.dynamics, self._scheme)
-        self.integrator = self._integrator(self.dynamics)
+        self.integrator = steps = self._integrator(self.dynamics)
         if time.end:
-            for warning in detail_warnings(self.problem, spec.degree):
-                self.warn(warning)
-            if self._scheme.multistep and (
-                wrong := unsuited_scheme(self._stiffness, self._first_step, time.end)
+            for notice in source_notices(
+                self.problem, self.problem.system, self.problem.details, spec.degree
             ):
-                self.warn(f"time.scheme: {time.scheme} {wrong}")
+                self.warn(notice)
+        is_multistep = isinstance(steps, FixedSteps) and steps.scheme.multistep
+        if is_multistep and (
+            found := StepStability(self.dynamics, SCHEMES[time.scheme]).unsuited(steps.h, time.end)
+        ):
+            self.warn(Notice(found.code, scheme=time.scheme, **found.numbers))
 
     def execute(self, journal: Journal) -> str:
         degree, integrator = self.spec.degree, self.integrator
         self.write_spectrum(journal.directory, degree)
         with journal.timing("setup_seconds"):
-            checkpoints = Checkpoints(journal.directory, journal.warn)
+            checkpoints = Checkpoints(journal.directory, under("damaged_file", journal.warn))
             start, self._start = checkpoints.resume() or self._start or self._beginning(), None
         recorders = self.recorders(integrator, self.writer(degree), checkpoints, journal)
-        observers = [self._lineage, *recorders, *self._checks(journal)]
-        return self.drive(integrator, observers, start, checkpoints, journal, _ADVICE)
+        observers = [
+            self._lineage,
+            *recorders,
+            *(Checking(check, journal) for check in self._checks(journal)),
+        ]
+        return self.drive(integrator, observers, migrated(start, self.time.end), checkpoints, journal)
 
-    def _checks(self, journal: Journal) -> list[Observer]:
+    def _checks(self, journal: Journal) -> list[Check]:
         """Of the steps, and then of the degree."""
-        steps, stiffness, diagnosis = self.integrator, self._stiffness, Diagnosis(self.problem, self.dynamics)
-        resolution = partial(Resolution, self.problem, steps, stiffness, diagnosis, journal)
-        if isinstance(steps, DoubledSteps):
-            return [ToleranceCheck(steps, stiffness, diagnosis, journal), resolution()]
-        assert isinstance(steps, FixedSteps)
-        shifts = np.array([self.spec.stabilization.get(name, 0) for name in self.dynamics.parts])
-        check = StepCheck(steps, StepJudge(steps, stiffness, diagnosis, shifts, journal), self.time.end)
-        return [check, resolution(check)]
+        spec, steps, family = self.spec, self.integrator, Degrees(self.problem)
+        diagnosis, fixed = Diagnosis(family, self.dynamics, self.time.end), None
+        if isinstance(steps, Controller):
+            of_steps: Check = ToleranceCheck(steps, diagnosis, journal)
+        else:
+            assert isinstance(steps, FixedSteps)
+            shifts = np.array([spec.stabilization.get(name, 0) for name in self.dynamics.parts])
+            of_steps = fixed = FixedStepCheck(steps, self.time.end, shifts, diagnosis, journal)
+        is_rough = bool(spec.noise) or any(data.random for data in spec.initial.values())
+        return [of_steps, DegreeCheck(steps, family, is_rough, diagnosis, journal, fixed)]
 
     def _beginning(self) -> Checkpoint:
         return Checkpoint(Restart(0, 0.0, self._first_step, [self.problem.initial(self.dynamics.transform)]))
 
     def _integrator(self, dynamics: Dynamics) -> Integrator:
-        time = self.time
-        if time.tolerance:
-            max_step = time.max_step or math.inf
-            return DoubledSteps(dynamics, self._scheme, self._first_step, time.tolerance, time.end, max_step)
-        return FixedSteps(dynamics, self._scheme, self._first_step, self.noise(dynamics, self._lineage))
+        time, h = self.time, self._first_step
+        if not time.tolerance:
+            return FixedSteps(dynamics, SCHEMES[time.scheme], h, self.noise(dynamics, self._lineage))
+        limits = Limits(time.end, time.max_step or math.inf, self.spec.output.diagnostics_every, time.steady)
+        if time.scheme == ADAMS:
+            return Controller(AdamsSteps(dynamics, time.tolerance, limits))
+        return Controller(
+            DoubledSteps(dynamics, SCHEMES[time.scheme], h, time.tolerance, time.end, limits.max_step)
+        )
 
     def noise(self, dynamics: Dynamics, lineage: Lineage) -> Noise | None:
         spec, system = self.spec, self.problem.system

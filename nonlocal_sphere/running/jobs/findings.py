@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control.resolution import unresolved_state
 from nonlocal_sphere.errors import InaccurateError
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.problems.equilibrium import Balance
-from nonlocal_sphere.running.checks.resolution import NOT_RESOLVED, resolution_warning
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.solvers.eigenvalues import FEWEST, Spectrum
 from nonlocal_sphere.solvers.events import Event
@@ -22,8 +23,6 @@ from nonlocal_sphere.transform.coefficients import ROOT_AREA
 
 _MOST_LISTED = 1000
 _OF_AN_EVENT = ("kind", "parameter", "modes", "frequency", "snapshot")
-_UNSURE, _DRIFTS = "The eigenvalues are not sure", "The grid turns the state"
-_CUT_OFF = "The degree is too low for the eigenvalues"
 _LARGE_TAIL = 0.03
 
 
@@ -125,24 +124,15 @@ class Findings:
         table.finish()
 
     def _row(self, balance: Balance, x: Array, p: float, spectrum: Spectrum | None) -> dict[str, Any]:
-        left, measured, warn = balance.imbalance(x, p), balance.at(p).diagnostics(x), self.journal.warn
+        left, measured = balance.imbalance(x, p), balance.at(p).diagnostics(x)
         present = [name for name in self._spec.field_names if not balance.has_vanished(x, name)]
         columns = {name: np.array([value]) for name, value in measured.items()}
-        if present and (warning := resolution_warning(columns, present, self._spec.degree, self._at(p))):
-            warn(warning, once=NOT_RESOLVED)
+        if present and (notice := unresolved_state(columns, present, self._spec.degree)):
+            self._warn(notice.code, p, **notice.numbers)
         if spectrum and left.is_moving:
-            warn(
-                f"{_DRIFTS}{self._at(p)}: aliasing leaves a du/dt of norm {left.drift:.1e} along the "
-                "rotations, which the residual leaves out. Raise the degree, or set dealias: 2.",
-                once=_DRIFTS,
-            )
+            self._warn("grid_turns_the_state", p, rate=left.drift)
         if spectrum and not spectrum.is_sure:
-            warn(
-                f"{_UNSURE}{self._at(p)}: too many modes grow or crowd together. They are rough, more may "
-                "grow than are counted, and no events are sought there. Declare a symmetry, or lower the "
-                "degree.",
-                once=_UNSURE,
-            )
+            self._warn("eigenvalues_not_sure", p)
         unstable = spectrum.unstable if spectrum else None
         return {"parameter": float(p), "unstable": unstable, "residual": left.residual, **measured}
 
@@ -153,20 +143,19 @@ class Findings:
         has_a_rightmost = len(spectrum.values) > 0 and not balance.jacobian(x, p).is_conservative
         deciding = {*range(min(max(spectrum.unstable, has_a_rightmost), _MOST_LISTED)), *critical}
         if len(growing := balance.hidden_growth(x, p)):
-            cause = f"modes of degree {growing[0]}, beyond {self._spec.degree}, seem to grow"
+            self._warn("modes_unresolved", p, degree=self._spec.degree, growing_degree=growing[0])
         elif (
             tail := max((balance.tail_of(spectrum.mode(i), x, p) for i in deciding), default=0)
         ) > _LARGE_TAIL:
-            cause = f"a leading mode has a share {tail:.2g} of its norm in the top tenth of the degrees"
-        else:
-            return
-        self.journal.warn(
-            f"{_CUT_OFF}{self._at(p)}: {cause}. More modes may grow than are counted. Raise the degree.",
-            once=_CUT_OFF,
-        )
+            self._warn("modes_unresolved", p, degree=self._spec.degree, tail=tail)
 
     def _at(self, p: float) -> str:
         return f" at {self._name} = {p:.8g}" if self._name else ""
+
+    def _warn(self, code: str, p: float, **numbers: Any) -> None:
+        self.journal.warn(
+            Notice(code, **numbers, **({"parameter": self._name, "value": p} if self._name else {}))
+        )
 
 
 def _pairs(values: Array) -> list[list[float]]:

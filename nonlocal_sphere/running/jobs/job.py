@@ -8,11 +8,13 @@ import numpy as np
 from nonlocal_sphere.equations.graph import PART
 from nonlocal_sphere.equations.placement import placement
 from nonlocal_sphere.equations.wording import describe_passes, worded
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.problems.base import Problem
 from nonlocal_sphere.problems.fields import FieldProblem
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import Needs, grid_warnings
+from nonlocal_sphere.running.wording import words
 from nonlocal_sphere.spec.schema import EquationsSpec, GridSpec, Spec
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.files import Variable, write_table
@@ -22,8 +24,8 @@ _TYPICAL_DEGREE = 255
 _COARSEST_SNAPSHOT = 31
 
 
-def _add_once(warnings: list[str], message: str) -> None:
-    warnings += [message] * (message not in warnings)
+def _add_once(notices: list[Notice], notice: Notice) -> None:
+    notices += [notice] * (words(notice) not in map(words, notices))
 
 
 class Job(ABC):
@@ -31,9 +33,14 @@ class Job(ABC):
 
     def __init__(self, spec: Spec, options: Options) -> None:
         self.spec, self.options = spec, options
-        self.warnings = list(grid_warnings(spec))
-        self.warn = partial(_add_once, self.warnings)
+        self.notices = [Notice("needless_grid", text) for text in grid_warnings(spec)]
+        self.warn = partial(_add_once, self.notices)
         """Not a method, since a problem keeps it, and the cycle would hold a finished member's arrays."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """The words of the notices so far."""
+        return [words(notice) for notice in self.notices]
 
     @abstractmethod
     def needs(self) -> Needs:
@@ -66,8 +73,8 @@ class GridJob(Job):
         degree = max(degree, _COARSEST_SNAPSHOT) if self.spec.accuracy else degree
         return self.spec.output.grid or (degree + 1, 2 * degree + 1)
 
-    def writer(self, degree: int) -> SnapshotWriter:
-        return SnapshotWriter(self.output_grid(degree), self.spec.output.cesaro, self.options.threads)
+    def writer(self, degree: int, grows: bool = False) -> SnapshotWriter:
+        return SnapshotWriter(self.output_grid(degree), self.spec.output.cesaro, self.options.threads, grows)
 
     def describe(self) -> list[tuple[str, str]]:
         spec, degree = self.spec, self.planned_degree

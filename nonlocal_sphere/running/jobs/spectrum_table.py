@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nonlocal_sphere.errors import StoppedError
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.running.jobs.job import Job
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.options import Options
@@ -35,7 +36,8 @@ class OperatorTable(Job):
         return [("degree", f"0 to {self.spec.degree}"), *((name, str(one)) for name, one in operators)]
 
     def prepare(self, resumed: RunDirectory | None) -> None:
-        self._spectra, self.warnings[:] = self.spec.spectra(self.spec.degree)
+        self._spectra, warnings = self.spec.spectra(self.spec.degree)
+        self.notices[:] = [Notice("doubtful_eigenvalues", warning) for warning in warnings]
 
     def execute(self, journal: Journal) -> str:
         variables = {
@@ -84,7 +86,7 @@ class SpectrumTable(Job):
             if self.table.errors:
                 results["error"].append(relative_errors(values, alpha, delta))
             elif warning:
-                journal.warn(warning)
+                journal.warn(Notice("doubtful_eigenvalues", warning))
             if timed:
                 results["seconds"].append(
                     [_best_time(timeit.Timer(partial(eigenvalue, alpha, delta, l, method))) for l in timed]

@@ -1,6 +1,6 @@
 """The observer that writes the diagnostics."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from nonlocal_sphere.storage.diagnostics import Columns, DiagnosticsTable
 
 
 class History(Observer):
-    """Recording a reading is cheap. Readings become rows of the table in batches, which `checks` see.
+    """Recording a reading is cheap. Readings become rows of the table in batches.
 
     `columns` names the diagnostics of some times and readings.
     """
@@ -26,10 +26,9 @@ class History(Observer):
         every: int,
         table: DiagnosticsTable,
         journal: Journal,
-        checks: Sequence[Callable[[Columns], None]] = (),
     ) -> None:
         self._integrator, self._name, self._every = integrator, columns, every
-        self._table, self._journal, self._checks = table, journal, checks
+        self._table, self._journal = table, journal
         self._waiting: list[tuple[float, Array, Mapping[str, float]]] = []
 
     @property
@@ -69,6 +68,4 @@ class History(Observer):
         with np.errstate(all="ignore"):
             columns = {"time": np.array(times), **self._name(np.array(times), np.array(readings))}
         columns |= {name: np.array([row[name] for row in choices], float) for name in choices[0]}
-        for check in self._checks:
-            check(columns)
         return columns

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from nonlocal_sphere.errors import BlowUpError
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.stepping.ode import State
 from nonlocal_sphere.storage.checkpoint import Checkpoint
 
@@ -40,8 +40,8 @@ class Observer:
     def report(self) -> None:
         """A few times a second, and before each checkpoint."""
 
-    def explain(self) -> BlowUpError | None:
-        """No finite next state was found. The error to raise, if the observer knows the cause."""
+    def explain(self) -> Notice | None:
+        """No finite next state was found. This is why, if the observer knows."""
         return None
 
     def notes(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from typing import Any
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.running.journal import Journal
@@ -9,12 +10,18 @@ from nonlocal_sphere.running.observers.history import History
 from nonlocal_sphere.running.observers.observer import Observer, Output
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.integrator import Integrator
+from nonlocal_sphere.stepping.ode import State
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
+from nonlocal_sphere.storage.files import remove
 from nonlocal_sphere.storage.snapshots import SnapshotWriter
 
 
 class Saving(Observer):
-    """A resumed run skips the snapshots that it finds. `derived` gives more fields from rows and a time."""
+    """`derived` gives more fields from rows and a time.
+
+    A resumed run skips the snapshots that it finds. If it `replaces` them, it skips only those that its own
+    attempt wrote, so a reader finds the old snapshot or the new one at every moment.
+    """
 
     def __init__(
         self,
@@ -24,16 +31,31 @@ class Saving(Observer):
         history: History,
         checkpoints: Checkpoints,
         journal: Journal,
+        replaces: bool,
     ) -> None:
+        self._replaces = replaces
         self._integrator, self._derived, self._writer = integrator, derived, writer
         self._history, self._checkpoints, self._journal = history, checkpoints, journal
 
     def start(self, checkpoint: Checkpoint) -> None:
         self._index, self._last_saved = self._checkpoints.saved()
+        if self._replaces:
+            own = checkpoint.restart.notes.get("saved", (0, -1.0))
+            self._index, self._last_saved = min((self._index, self._last_saved), (own[0], own[1]))
+
+    def notes(self) -> dict[str, Any]:
+        return {"saved": (self._index, self._last_saved)} if self._replaces else {}
+
+    def finish(self, final: State, time: float) -> None:
+        """An earlier attempt may have got further."""
+        if self._replaces:
+            remove(
+                *(p for p in reversed(self._journal.directory.snapshot_files()) if int(p.stem) >= self._index)
+            )
 
     def reached(self, output: Output) -> None:
         (state, time, attributes), integrator, directory = output, self._integrator, self._journal.directory
-        if not before(self._last_saved, time):
+        if not before(self._last_saved, time) or "is_discarded" in attributes:
             return
         with self._journal.timing("output_seconds"):
             if derived := self._derived(state.u, time):
@@ -42,6 +64,9 @@ class Saving(Observer):
                 position = integrator.count, integrator.time, integrator.h, self._history.rows
                 attributes |= self._checkpoints.stand_in(*position)
             fields = integrator.ode.unpack(state.u) | derived
+            if self._replaces:
+                earlier = [directory.snapshot(index) for index in range(self._index)]
+                self._writer.make_room(integrator.ode.layout.degree, earlier)
             self._writer.write(directory.snapshot(self._index), time, fields, **attributes)
         directory.append_log(f"Snapshot {self._index} at t = {time:.12g}")
         self._index, self._last_saved = self._index + 1, time

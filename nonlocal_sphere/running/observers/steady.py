@@ -9,7 +9,7 @@ from nonlocal_sphere.equations.frozen import dense
 from nonlocal_sphere.running.observers.observer import Observer, Output
 from nonlocal_sphere.stepping.fixed import FixedSteps
 from nonlocal_sphere.stepping.integrator import Integrator
-from nonlocal_sphere.stepping.ode import field_norms
+from nonlocal_sphere.stepping.ode import amplitudes, field_norms, rounding_of_rate
 from nonlocal_sphere.storage.checkpoint import Checkpoint
 from nonlocal_sphere.transform.layout import Layout
 
@@ -63,12 +63,12 @@ class Steady(Observer):
             self._mark = self._mark if may_be_rounding else None
             return False
         if self._mark is None:
-            self._mark = now, 0.0, self._by_degree(rows)
+            self._mark = now, 0.0, amplitudes(ode, rows)
             return False
         then, wait, earlier = self._mark
         if not (rates < allowed).all() or now - then < wait:
             return False
-        present, count = self._by_degree(rows), min(earlier.shape[1], ode.layout.degree + 1)
+        present, count = amplitudes(ode, rows), min(earlier.shape[1], ode.layout.degree + 1)
         # Growth by less than a tenth in all the time that is left is a drift, and the limit judges that.
         slack = 1 + 0.1 * (now - then) / max(self._end - now, now - then)
         is_growing = (present[:, :count] > slack * earlier[:, :count]) & (present > self._rounding())[
@@ -98,19 +98,12 @@ class Steady(Observer):
                     rows[parts[a]] += matrices[:, a, b].take(self._degrees) * state.u[parts[b]]
         return rows
 
-    def _by_degree(self, rows: Array) -> Array:
-        """The norms [field, ℓ]."""
-        ode = self._integrator.ode
-        scale = np.abs(rows).max() or 1.0
-        squares = np.array([np.bincount(self._degrees, (row / scale) ** 2) for row in rows])
-        return scale * np.sqrt([squares[parts].sum(axis=0) for parts in ode.parts.values()])
-
     def _rounding(self) -> Array:
         """What rounding alone could make of du/dt, by field and degree, or what no step could add to u."""
         ode, u = self._integrator.ode, self._integrator.state.u
         firsts = [parts[0] for parts in ode.parts.values()]
         linear = np.abs(dense(ode.blocks))
         between = np.add.reduceat(np.add.reduceat(linear, firsts, axis=1), firsts, axis=2)
-        sizes = self._by_degree(u)
+        sizes = amplitudes(ode, u)
         terms = np.einsum("lij,jl->il", between, sizes) + sizes / self._integrator.h
-        return 1e-15 * terms + ode.roundoff(u, self._integrator.time)[:, None]
+        return 1e-15 * terms + rounding_of_rate(ode, u, self._integrator.time)[:, None]

@@ -1,4 +1,9 @@
-"""The choice of step and order, from the error estimates of a step."""
+"""The choice of step and order, from the error estimates of a step.
+
+The strategy follows DE/STEP in Shampine and Gordon, Computer Solution of Ordinary Differential Equations
+(1975): start at order 1 and raise order and step together, then change the order by one at a time, and
+fall back to order 1 after repeated failures.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,27 +17,39 @@ from nonlocal_sphere.stepping.adams.tables import (
     MAX_ORDER,
     OWN,
     RATE,
-    SURPRISE,
+    RESIDUAL,
 )
 
 _AIM = 0.3
 """The share of the tolerance that a step is chosen to use."""
 _STARTING_ORDERS = 5
+"""Beyond this, an order is taken only on the evidence of its own error."""
+_STARTING_GROWTH, _GROWTH = 4.0, 2.0
+"""The most by which one step exceeds the last. Interpolation on a more uneven past is unstable."""
+_LEAST_CUT, _DEEPEST_CUT, _DEEPEST_FIRST_CUT = 0.7, 0.1, 1e-3
+"""The factors on a rejected step. Order 1 has no past to disturb, so it may be cut to what its error says."""
+_FAILURES_AT_A_KINK = 4
+_NOT_FALLING, _CLEARLY_FALLING = 0.8, 0.5
+"""Ratios of the errors of successive orders, at which the order is lowered and may be raised."""
+_DAMPING = 0.3
+"""The share of a possible growth of the step that is forgone, and the least factor after a success."""
+_FIRST_CAUTION = 10.0
+"""A first step has only N at its two ends to go by."""
+_NOISE_RATIO, _LARGEST_RATIO, _RATIO_MARGIN = 0.4, 0.95, 1.1
+"""See `_remainder`."""
+_LEAST_ERROR = 1e-100
+"""It stands for 0, so that errors can be divided."""
 
 
-class Errors(NamedTuple):
-    """Of a step at the orders k − 1, k and k + 1, in units of what is allowed."""
+class OrderErrors(NamedTuple):
+    """The errors of a step at the orders k − 1, k and k + 1, in units of what is allowed."""
 
     lower: float
     own: float
     higher: float
-    remainder: float = 1.0
-    """The step's true error over its defect."""
-    is_stiff: bool = False
-    """Whether a second correction would change more than a higher order."""
 
 
-NOT_FINITE = Errors(math.inf, math.inf, math.inf)
+NOT_FINITE = OrderErrors(math.inf, math.inf, math.inf)
 
 
 class Course(NamedTuple):
@@ -47,26 +64,26 @@ class Course(NamedTuple):
 
 def errors_of(
     sums: Sequence[Sequence[float]], allowed: Sequence[float], h: float, order: int, earlier: Sequence[float]
-) -> Errors:
+) -> OrderErrors:
     """From each field's sums and what it is allowed. `earlier` has the past steps, newest first."""
-    shares = [
-        [
-            math.sqrt(field[i]) / limit if limit else 1e30 * (field[i] > 0)
-            for i in (LOWER, OWN, HIGHER, ITERATION)
-        ]
-        for field, limit in zip(sums, allowed, strict=True)
-    ]
-    lower, own, higher, iteration = (max(1e-300, *column) for column in zip(*shares, strict=True))
+    lower = own = higher = iteration = _LEAST_ERROR
+    worst = sums[0]
+    for field, limit in zip(sums, allowed, strict=True):
+        mine, change = math.sqrt(field[OWN]) / limit, math.sqrt(field[ITERATION]) / limit
+        worst = field if max(mine, change) > max(own, iteration) else worst
+        lower, higher = (
+            max(lower, math.sqrt(field[LOWER]) / limit),
+            max(higher, math.sqrt(field[HIGHER]) / limit),
+        )
+        own, iteration = max(own, mine), max(iteration, change)
+    if not own < math.inf:
+        return NOT_FINITE
     # After a sharp cut in the step, a high difference hardly sees a jump in N. Allow for that.
-    caution = max(1.0, sum(earlier[: order - 1]) / (3 * order * h))
-    worst = sums[max(range(len(sums)), key=lambda i: max(shares[i][OWN], shares[i][ITERATION]))]
+    caution = max(1.0, sum(earlier[: order - 1]) / (3 * order * h)) if earlier else _FIRST_CAUTION
     if order <= len(earlier):
-        remainder = _remainder(worst, order)
-        caution = max(caution, remainder * min(higher / own, 1))
-    else:  # There is no Eₖ₊₁, and Eₖ stands in for it, though it is far larger.
-        remainder, caution = 0.05, caution if earlier else 10.0
-    factor = caution * math.hypot(1, min(iteration / own, 1e100))
-    return Errors(lower * factor, own * factor, higher * factor, remainder, iteration > own)
+        caution = max(caution, _remainder(worst, order) * min(higher / own, 1))
+    factor = caution * math.hypot(1, iteration / own)
+    return OrderErrors(lower * factor, own * factor, higher * factor)
 
 
 def _remainder(sums: Sequence[float], order: int) -> float:
@@ -77,20 +94,20 @@ def _remainder(sums: Sequence[float], order: int) -> float:
     """
     if not (sums[OWN] and sums[RATE]):
         return 1.0
-    ratio, overall = 1.1 * sums[CROSS] / sums[OWN], (sums[SURPRISE] / sums[RATE]) ** (0.5 / order)
-    return 1 / max(1 - min(ratio, max(overall, 0.4), 0.95), ratio - 1)
+    ratio, overall = _RATIO_MARGIN * sums[CROSS] / sums[OWN], (sums[RESIDUAL] / sums[RATE]) ** (0.5 / order)
+    return 1 / max(1 - min(ratio, max(overall, _NOISE_RATIO), _LARGEST_RATIO), ratio - 1)
 
 
-def after_rejection(course: Course, errors: Errors, failures: int, is_first: bool) -> Course:
+def after_rejection(course: Course, errors: OrderErrors, failures: int, is_first: bool) -> Course:
     """Repeated failures point to a kink, which only a low order can cross."""
     order = course.order
-    least = 1e-3 if order == 1 and errors.own < math.inf else 0.1
-    h = course.h * min(max(_gain(errors.own, order), least), 0.7)
-    order = 1 if failures >= 4 else max(1, order - (errors.lower < 2 * errors.own) - 2 * (failures > 1))
-    return Course(h, order, is_starting=is_first, calm=-1)
+    deepest = _DEEPEST_FIRST_CUT if order == 1 and errors.own < math.inf else _DEEPEST_CUT
+    h = course.h * min(max(_gain(errors.own, order), deepest), _LEAST_CUT)
+    order -= (errors.lower < 2 * errors.own) + 2 * (failures > 1)
+    return Course(h, max(order, 1) if failures < _FAILURES_AT_A_KINK else 1, is_starting=is_first, calm=-1)
 
 
-def after_success(course: Course, errors: Errors, known: int) -> Course:
+def after_success(course: Course, errors: OrderErrors, known: int) -> Course:
     """At the start the order and the step rise together. Later the order rises only while it clearly pays.
 
     Where stability limits the step, the differences of N stop falling, and a lower order is more stable.
@@ -98,19 +115,21 @@ def after_success(course: Course, errors: Errors, known: int) -> Course:
     h, order, is_starting, calm = course
     gain, calm = _gain(errors.own, order), calm + 1
     if is_starting and order < _STARTING_ORDERS and (order == 1 or errors.own < errors.lower):
-        return Course(h * min(2 * gain, 4.0), order + 1)
-    growth = 2.0 if calm else 1.0
+        return Course(h * min(2 * gain, _STARTING_GROWTH), order + 1)
+    growth = _GROWTH if calm else 1.0
     lower, higher = _gain(errors.lower, order - 1), _gain(errors.higher, order + 1)
     may_rise = order < min(known, MAX_ORDER) and calm >= 2
-    if order > 1 and (lower > gain or errors.own > 0.8 * errors.lower):
+    if order > 1 and (lower > gain or errors.own > _NOT_FALLING * errors.lower):
         order, gain, calm = order - 1, lower, 0
-    elif may_rise and errors.higher < 0.5 * errors.own and higher > min(gain, growth):
+    elif may_rise and errors.higher < _CLEARLY_FALLING * errors.own and higher > min(gain, growth):
         order, gain, calm = order + 1, higher, 0
-    return Course(h * max(min(growth, gain, 0.3 + 0.7 * gain), 0.3), order, False, calm)
+    factor = min(growth, gain, _DAMPING + (1 - _DAMPING) * gain)
+    return Course(h * max(factor, _DAMPING), order, False, calm)
 
 
 def _gain(error: float, order: int) -> float:
-    return (_AIM / error) ** (1 / (order + 1)) if error > 1e-200 else 1e3
+    """The factor on the step that brings this error to the aim."""
+    return (_AIM / error) ** (1 / (order + 1))
 
 
 def on_the_ladder(h: float) -> float:

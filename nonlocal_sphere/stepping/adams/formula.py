@@ -10,12 +10,14 @@ is 1 there and 0 at the k past times. The correctors through q and q − 1 past 
     Eq = Wq (N(u′) − Bq).
 
 Eₖ is held to the tolerance, and Eₖ₋₁ and Eₖ₊₁ choose the order. A second correction would change u′ by
-D = W (N(u′) − N(u*)). So the *defect* Eₖ₊₁ + D estimates the error of the step, with its sign.
+D = W (N(u′) − N(u*)). That is large where N is stiff, so it counts toward the error.
 
 The weights are functions of ℓ alone, so a new step or order costs O(n).
+
+Sources: Hochbruck and Ostermann, Exponential integrators, Acta Numerica 19 (2010), section 2.5, for the
+formula; Shampine and Gordon, Computer Solution of Ordinary Differential Equations (1975), for the mode.
 """
 
-import copy
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -88,7 +90,7 @@ def places(count: int, known: int) -> list[int]:
 
 
 class Weights:
-    """Of the step that is being tried. They also serve any lower degree."""
+    """The weights of the step that is being tried, and the tables of φ from which they are mixed."""
 
     def __init__(self, blocks: Blocks, layout: Layout) -> None:
         linear = Linear(blocks, layout)
@@ -97,12 +99,6 @@ class Weights:
         self._shape = len(rows), layout.weights(0.0).size, spans, columns
         self.formula = self._blank()
         self.table = lru_cache(32)(partial(_table, linear))
-
-    def twin(self) -> "Weights":
-        """For another order, with the same φ's."""
-        other = copy.copy(self)
-        other.formula = self._blank()
-        return other
 
     def set(self, step: Step) -> None:
         _, h, order, count, earlier, is_kept, _ = step
@@ -130,28 +126,27 @@ def _table(linear: Linear, h: float) -> tuple[Array, int]:
 
 
 class Track:
-    """One solution's rows. `scales` weighs each degree in the errors, and `band` in a norm of u′."""
+    """One solution's rows. `scales` weighs each part and degree in the errors."""
 
     def __init__(self, layout: Layout, past: Past, weights: Weights) -> None:
         self.layout, self.past, self._formula = layout, past, weights.formula
         parts, length = past.u.shape[1:]
-        self.u, self.trial_rate, self.rate, self.defect = layout.rows(4, parts)
-        working = self.u, self.trial_rate, self.rate, self.defect, layout.rows(3, parts)
+        self.u, self.trial_rate, self.rate = layout.rows(3, parts)
+        working = self.u, self.trial_rate, self.rate, layout.rows(3, parts)
         self._rows = Rows(parts, length, *working, *past)
-        self.scales, self.band = weights_of_one = aligned_zeros(2, parts, self._formula.size // 2, 2)
-        weights_of_one += 1
+        self.scales = layout.weights(np.ones((parts, 1)))
         self._sums = aligned_zeros(layout.loop.items, parts, SUMS)
 
-    def actions(self, trial: list[Action], final: list[Action], extra: Array | None = None) -> list[Action]:
-        """`trial` must put N(u) in `trial_rate`, and `final` in `rate`. `extra` is added to u*."""
+    def actions(self, trial: list[Action], final: list[Action]) -> list[Action]:
+        """`trial` must put N(u) in `trial_rate`, and `final` in `rate`."""
 
         def task(name: str, *arguments: object) -> Task:
             common = self.layout.segments, self._formula, self._rows
             return Task(numba_kernel(_KERNELS, name), self.layout.loop, common, arguments)
 
-        predict = task("predict", self.u if extra is None else extra, extra is not None)
-        return [predict, *trial, task("correct"), *final, task("assess", self.scales, self.band, self._sums)]
+        return [task("predict"), *trial, task("correct"), *final, task("assess", self.scales, self._sums)]
 
-    def sums(self) -> Array:
-        """[part][LOWER, OWN, ...] of the last step."""
-        return self._sums.sum(axis=0)
+    def sums(self, fields: Sequence[range]) -> list[list[float]]:
+        """[field][LOWER, OWN, ...] of the last step, for fields that have these parts."""
+        sums = np.add.reduce(self._sums)
+        return (sums if len(sums) == len(fields) else np.add.reduceat(sums, [p[0] for p in fields])).tolist()

@@ -7,7 +7,6 @@ from nonlocal_sphere.native.kernel import doubles_at, inline, kernel
 from nonlocal_sphere.native.target import LANES
 from nonlocal_sphere.native.vectors import flush_subnormal, load, store, store_lane_sums, zeros
 from nonlocal_sphere.stepping.adams.tables import (
-    BAND,
     CORRECTOR,
     CROSS,
     ERRORS,
@@ -22,15 +21,18 @@ from nonlocal_sphere.stepping.adams.tables import (
     PLACES,
     PREDICTOR,
     RATE,
+    RESIDUAL,
     RING,
     SUMS,
-    SURPRISE,
     TABLE,
     TARGET,
     Formula,
     Rows,
 )
 from nonlocal_sphere.transform.layout import Segments
+
+_WIDE = LANES // 2
+"""Vectors whose sums over the past run side by side, so that they share the indices and hide the latency."""
 
 
 @inline
@@ -93,36 +95,52 @@ def weight_at(formula: Formula, weight: int, entry: int, i: int) -> Any:
     return load(formula.weights + ((weight * formula.entries + entry) * formula.size + i), 1)
 
 
+@inline
+def predict_vectors(formula: Formula, rows: Rows, part: int, i: int, shift: int, count: int) -> None:
+    """The predictor and the three extrapolations of N, for `count` vectors of a part from the place i on."""
+    k, places, size, own = (
+        formula.control[ORDER],
+        formula.control + PLACES,
+        rows.parts * rows.length,
+        part * rows.length + i,
+    )
+    total = lower = middle = higher = zeros(count)
+    for age in range(min(k + 1, formula.control[KNOWN])):
+        rate = load(rows.past_rates + (places[age] * size + own), count)
+        lower = lower + rate * formula.extrapolation[age]
+        middle = middle + rate * formula.extrapolation[RING + age]
+        higher = higher + rate * formula.extrapolation[2 * RING + age]
+    store(rows.extrapolated + own, lower)
+    store(rows.extrapolated + (size + own), middle)
+    store(rows.extrapolated + (2 * size + own), higher)
+    for entry in range(formula.spans[2 * part], formula.spans[2 * part + 1]):
+        other, weights = (
+            formula.columns[entry] * rows.length + i,
+            formula.weights + (entry * formula.size + i + shift),
+        )
+        for age in range(k):
+            weight = load(weights + (PREDICTOR + age) * formula.entries * formula.size, count)
+            total = total + weight * load(rows.past_rates + (places[age] * size + other), count)
+    for entry in range(formula.spans[2 * part], formula.spans[2 * part + 1]):
+        weight = load(
+            formula.weights + ((EXPONENTIAL * formula.entries + entry) * formula.size + i + shift), count
+        )
+        total = total + weight * load(
+            rows.past_u + (places[0] * size + formula.columns[entry] * rows.length + i), count
+        )
+    store(rows.u + own, flush_subnormal(total))
+
+
 @kernel
-def predict(
-    order: int, _thread: int, segments: Segments, formula: Formula, rows: Rows, extra: Doubles, has_extra: int
-) -> None:
+def predict(order: int, _thread: int, segments: Segments, formula: Formula, rows: Rows) -> None:
     start, end = segments.offsets[order], segments.offsets[order + 1]
-    shift, size = 2 * order * segments.order_step - start, rows.parts * rows.length
-    k, places = formula.control[ORDER], formula.control + PLACES
-    known = min(k + 1, formula.control[KNOWN])
-    for part in range(rows.parts):
-        for i in range(start, end, LANES):
-            own = part * rows.length + i
-            total = load(extra + own, 1) if has_extra else zeros(1)
-            lower = middle = higher = zeros(1)
-            for age in range(known):
-                rate = load(rows.past_rates + (places[age] * size + own), 1)
-                lower = lower + rate * formula.extrapolation[age]
-                middle = middle + rate * formula.extrapolation[RING + age]
-                higher = higher + rate * formula.extrapolation[2 * RING + age]
-            for entry in range(formula.spans[2 * part], formula.spans[2 * part + 1]):
-                other = formula.columns[entry] * rows.length + i
-                for age in range(k):
-                    rate = load(rows.past_rates + (places[age] * size + other), 1)
-                    total = total + weight_at(formula, PREDICTOR + age, entry, i + shift) * rate
-            for entry in range(formula.spans[2 * part], formula.spans[2 * part + 1]):
-                u = load(rows.past_u + (places[0] * size + formula.columns[entry] * rows.length + i), 1)
-                total = total + weight_at(formula, EXPONENTIAL, entry, i + shift) * u
-            store(rows.u + own, flush_subnormal(total))
-            store(rows.extrapolated + own, lower)
-            store(rows.extrapolated + (size + own), middle)
-            store(rows.extrapolated + (2 * size + own), higher)
+    shift, rest = 2 * order * segments.order_step - start, end - (end - start) % (_WIDE * LANES)
+    for i in range(start, rest, _WIDE * LANES):
+        for part in range(rows.parts):
+            predict_vectors(formula, rows, part, i, shift, _WIDE)
+    for i in range(rest, end, LANES):
+        for part in range(rows.parts):
+            predict_vectors(formula, rows, part, i, shift, 1)
 
 
 @kernel
@@ -134,8 +152,8 @@ def correct(order: int, _thread: int, segments: Segments, formula: Formula, rows
             total = load(rows.u + (part * rows.length + i), 1)
             for entry in range(formula.spans[2 * part], formula.spans[2 * part + 1]):
                 other = formula.columns[entry] * rows.length + i
-                surprise = load(rows.trial_rate + other, 1) - load(expected + other, 1)
-                total = total + weight_at(formula, CORRECTOR, entry, i + shift) * surprise
+                residual = load(rows.trial_rate + other, 1) - load(expected + other, 1)
+                total = total + weight_at(formula, CORRECTOR, entry, i + shift) * residual
             store(rows.u + (part * rows.length + i), flush_subnormal(total))
 
 
@@ -147,47 +165,43 @@ def assess(
     formula: Formula,
     rows: Rows,
     scales: Doubles,
-    band: Doubles,
     sums: Doubles,
 ) -> None:
-    """Measure the step, and put it in the ring. `scales` and `band` are weights for each part."""
+    """Measure the step, and put it in the ring. `scales` has each part's weights in the norms."""
     start, end = segments.offsets[order], segments.offsets[order + 1]
     shift, size = 2 * order * segments.order_step - start, rows.parts * rows.length
     target = formula.control[TARGET]
     for part in range(rows.parts):
-        lowers = owns = highers = iterations = tops = rates = surprises = crosses = zeros(1)
+        lowers = owns = highers = iterations = rates = residuals = crosses = zeros(1)
         for i in range(start, end, LANES):
             lower = own = higher = iteration = zeros(1)
             for entry in range(formula.spans[2 * part], formula.spans[2 * part + 1]):
                 other = formula.columns[entry] * rows.length + i
                 rate, expected = load(rows.rate + other, 1), rows.extrapolated + other
                 lower = lower + weight_at(formula, ERRORS, entry, i + shift) * (rate - load(expected, 1))
-                surprise = rate - load(expected + size, 1)
-                own = own + weight_at(formula, ERRORS + 1, entry, i + shift) * surprise
-                surprise = rate - load(expected + 2 * size, 1)
-                higher = higher + weight_at(formula, ERRORS + 2, entry, i + shift) * surprise
+                residual = rate - load(expected + size, 1)
+                own = own + weight_at(formula, ERRORS + 1, entry, i + shift) * residual
+                residual = rate - load(expected + 2 * size, 1)
+                higher = higher + weight_at(formula, ERRORS + 2, entry, i + shift) * residual
                 change = rate - load(rows.trial_rate + other, 1)
                 iteration = iteration + weight_at(formula, CORRECTOR, entry, i + shift) * change
             at, u = part * rows.length + i, load(rows.u + (part * rows.length + i), 1)
-            store(rows.defect + at, higher + iteration)
             rate = load(rows.rate + at, 1)
-            surprise = rate - load(rows.extrapolated + (size + at), 1)
-            rates, surprises = rates + rate * rate, surprises + surprise * surprise
+            residual = rate - load(rows.extrapolated + (size + at), 1)
             if target >= 0:
                 store(rows.past_u + (target * size + at), u)
                 store(rows.past_rates + (target * size + at), rate)
             scale = load(scales + (part * formula.size + i + shift), 1)
             lower, own, higher, iteration = lower * scale, own * scale, higher * scale, iteration * scale
-            u = u * load(band + (part * formula.size + i + shift), 1)
+            rate, residual = rate * scale, residual * scale
+            rates, residuals = rates + rate * rate, residuals + residual * residual
             lowers, owns, highers = lowers + lower * lower, owns + own * own, highers + higher * higher
-            iterations, tops = iterations + iteration * iteration, tops + u * u
-            crosses = crosses + own * higher
+            iterations, crosses = iterations + iteration * iteration, crosses + own * higher
         results = sums + (order * rows.parts + part) * SUMS
         store_lane_sums(results + LOWER, lowers)
         store_lane_sums(results + OWN, owns)
         store_lane_sums(results + HIGHER, highers)
         store_lane_sums(results + ITERATION, iterations)
-        store_lane_sums(results + BAND, tops)
         store_lane_sums(results + RATE, rates)
-        store_lane_sums(results + SURPRISE, surprises)
+        store_lane_sums(results + RESIDUAL, residuals)
         store_lane_sums(results + CROSS, crosses)

@@ -17,9 +17,9 @@ ORDER, KNOWN, TABLE, TARGET, PLACES = range(5)
 """Among the words of `Formula.control`. TARGET is the place in the ring that a step fills, or −1. From
 PLACES on stand the places of the past states, newest first."""
 
-LOWER, OWN, HIGHER, ITERATION, BAND, RATE, SURPRISE, CROSS, SUMS = range(9)
-"""What a step leaves for each part: the squared norms of Eₖ₋₁, Eₖ, Eₖ₊₁, D, a band of u′, N and N − Bₖ, and
-the inner product of Eₖ and Eₖ₊₁."""
+LOWER, OWN, HIGHER, ITERATION, RATE, RESIDUAL, CROSS, SUMS = range(8)
+"""What a step leaves for each part: the squared norms of Eₖ₋₁, Eₖ, Eₖ₊₁, D, N and the predictor's residual
+N − Bₖ, and the inner product of Eₖ and Eₖ₊₁."""
 
 
 class Formula(NamedTuple):
@@ -48,7 +48,6 @@ class Rows(NamedTuple):
     u: Doubles
     trial_rate: Doubles
     rate: Doubles
-    defect: Doubles
     extrapolated: Doubles
     past_u: Doubles
     past_rates: Doubles

@@ -1,0 +1,71 @@
+"""From the difference between a run and its companion to the run's own error.
+
+In the degrees that hold most of the solution, the difference is taken as it stands. There it is the
+companion's error, from its steps and from whatever its truncation has led to, and the run's is smaller.
+
+At the top of the companion's spectrum the difference is mostly what the companion lacks, and that says little
+of the run. Taken as it stands, it would force both degrees up by a quarter and double the cost. So as far as
+it is of the size of what the companion lacks, it is scaled down to what the run lacks, which is extrapolated
+from the decay of the run's spectrum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control import policy
+from nonlocal_sphere.control.resolution import tail_start
+from nonlocal_sphere.stepping.ode import TINY
+
+
+class ErrorParts(NamedTuple):
+    """Two norms, whose sum estimates the error of a field."""
+
+    measured: float
+    extrapolated: float
+
+
+def error_parts(differences: Array, spectrum: Array, companion_degree: int) -> ErrorParts:
+    """From the amplitudes by degree of a field's difference, and of the run's field."""
+    degree, whole = len(spectrum) - 1, _norm(differences)
+    if not degree or companion_degree >= policy.LEAST_DEGREE_RATIO * degree:
+        return ErrorParts(whole, 0.0)
+    lacking = _norm(spectrum[companion_degree + 1 :])
+    if companion_degree < policy.LEAST_EXTRAPOLATED_DEGREE or not lacking:
+        return ErrorParts(whole, policy.TAIL_MARGIN * _beyond_the_end(spectrum))
+    from_here = np.hypot.accumulate(spectrum[::-1])[::-1]
+    top = int(np.argmax(from_here <= policy.TOP_OF_A_SPECTRUM * lacking))
+    at_the_top = _norm(differences[top:])
+    explained = min(at_the_top, policy.ALIASING_PER_TRUNCATION * lacking)
+    ratio = _tail(spectrum) / (_tail(spectrum[: companion_degree + 1]) + TINY)
+    missing = max(_geometric_rest(lacking, ratio), _beyond_the_end(spectrum))
+    measured = math.hypot(_norm(differences[:top]), at_the_top - explained)
+    if ratio > policy.FAST_DECAY:  # Errors may then fall only as 1/n, and differ by a part of the run's.
+        measured *= min(
+            ratio / policy.FAST_DECAY,
+            max(companion_degree / (degree - companion_degree), 1),
+            policy.MARGIN_AT_THE_LIMIT,
+        )
+    return ErrorParts(measured, policy.TAIL_MARGIN * missing * explained / lacking)
+
+
+def _beyond_the_end(spectrum: Array) -> float:
+    """The norm past the last degree, if the spectrum goes on as from the band below its tail to the tail."""
+    width, tail = len(spectrum) - tail_start(len(spectrum) - 1), _tail(spectrum)
+    return _geometric_rest(tail, tail / (_norm(spectrum[-2 * width : -width]) + TINY))
+
+
+def _geometric_rest(last: float, ratio: float) -> float:
+    """The norm of the terms after the last one of a series that has this ratio."""
+    ratio = min(ratio, policy.SLOWEST_DECAY)
+    return last * ratio / math.sqrt(1 - ratio**2)
+
+
+def _tail(spectrum: Array) -> float:
+    return _norm(spectrum[tail_start(len(spectrum) - 1) :])
+
+
+def _norm(values: Array) -> float:
+    return float(np.hypot.reduce(values, initial=0.0))

@@ -1,0 +1,38 @@
+"""One problem at every degree, as the control sees it, and the ladders of degrees that solutions move on."""
+
+from bisect import bisect_left
+from typing import Protocol
+
+from nonlocal_sphere.equations.setting import Setting
+from nonlocal_sphere.equations.system import Block
+from nonlocal_sphere.stepping.ode import Ode
+from nonlocal_sphere.transform.coefficients import MAX_DEGREE
+
+_RINGS = [*range(16, 128, 16), *(k << j for j in range(4, 11) for k in range(8, 16))]
+"""Counts of rings that fill the vectors."""
+RUN_LADDER = [*(rings - 1 for rings in _RINGS), MAX_DEGREE]
+COMPANION_LADDER = [12, *(rings - 10 for rings in _RINGS[1:])]
+"""Other degrees than the run's. Their counts of rings are odd, so the grids differ at the equator too."""
+
+
+def rung(ladder: list[int], degree: int) -> int:
+    """The first degree of a ladder from this one on, or else its last."""
+    return ladder[min(bisect_left(ladder, degree), len(ladder) - 1)]
+
+
+class Family(Protocol):
+    """`problems.family.Degrees` is one."""
+
+    dealias: float
+
+    def ode(self, degree: int) -> Ode:
+        """The equations at this degree. It may be one that was given before."""
+
+    def regridded(self, degree: int, dealias: float) -> Ode:
+        """The same on another grid."""
+
+    def wider(self, degree: int) -> tuple[Setting, list[Block]]:
+        """The numbers and Λ alone, which need no grid."""
+
+    def seconds(self, degree: int) -> float:
+        """What an evaluation of N takes on a nominal core. Decisions rest on this, and never on a clock."""

@@ -1,0 +1,211 @@
+"""The words for the notices of the error control. Each is a function of the notice's numbers."""
+
+from collections.abc import Callable
+from types import SimpleNamespace
+
+from nonlocal_sphere.notices import Notice
+from nonlocal_sphere.text import duration
+
+_OR_ACCURACY = "or remove it, and let `accuracy` choose the steps"
+_KEPT = "The last snapshot holds the last finite state."
+_ILL_POSED = (
+    " But the highest degrees grow fastest. If that goes on without end, as with a wrong sign on the "
+    "diffusion, the equations are ill posed and no degree will do."
+)
+
+
+class _Numbers(SimpleNamespace):
+    """A number that a notice does not have reads as None."""
+
+    def __getattr__(self, name: str) -> None:
+        return None
+
+
+def _percent(share: float) -> str:
+    return "more than 100%" if share > 1 else f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def _set_step(n: _Numbers) -> str:
+    return f"Set time.step to {n.advised_step:g}, {_OR_ACCURACY}."
+
+
+def _where(n: _Numbers) -> str:
+    if n.parameter is not None:
+        return f" at {n.parameter} = {n.value:.8g}"
+    return "" if n.time is None else f" at t = {n.time:g}"
+
+
+def shortfall(cause: str, degree: int) -> str:
+    """Why an accuracy is out of reach, and what to do. The degree is the highest allowed."""
+    return {
+        "degree": f"The solution or its data is too sharp for degree {degree}, the highest allowed. "
+        "Allow a higher one, smooth any jump, or ask for less.",
+        "sensitivity": "The equations magnify small errors too much, as in chaos or in growth from "
+        "rounding errors. End sooner, ask for less, or trust only the statistics after that time.",
+        "rounding": "Rounding errors do not allow it: it is near 1e-15, or a field has fallen far below its "
+        "earlier size or the terms of its equation. Ask for less, or end sooner.",
+    }[cause]
+
+
+_WORDS: dict[str, Callable[[_Numbers], str]] = {
+    "step_too_long": lambda n: (
+        f"The step is too long: by t = {n.time:g}, time.step = {n.step:g} has made an error of "
+        f"{_percent(n.one_step)} of {n.field} in one step, and perhaps {_percent(n.error)} of it or of its "
+        f"variation in all. {_set_step(n)}"
+    ),
+    "step_unstable_in_places": lambda n: (
+        f"The step is too long: at t = {n.time:g}, time.step = {n.step:g} is unstable in places, and has put "
+        f"large errors there. {_set_step(n)}"
+    ),
+    "step_unstable_in_the_tail": lambda n: (
+        f"The step is too long: at t = {n.time:g}, time.step = {n.step:g} is unstable for the highest "
+        f"degrees, and they are filling with its errors. {_set_step(n)}"
+    ),
+    "unstable_step_foreseen": lambda n: (
+        f"time.step: {n.step:g} is likely to be unstable. At the start, a step magnifies some errors by "
+        f"{n.factor:.3g} more than the equations do. Set it to {n.advised_step:g} or less, {_OR_ACCURACY}."
+    ),
+    "unsuited_scheme": lambda n: (
+        f"time.scheme: {n.scheme} is unstable for the waves in these equations. With time.step = {n.step:g} "
+        f"it magnifies some by {n.factor:.4g} in each step. Use etdrk4, which takes the linear terms exactly."
+    ),
+    "tolerance_too_loose": lambda n: (
+        f"The tolerance is too loose: time.tolerance = {n.tolerance:g} bounds the error of one step, and by "
+        f"t = {n.time:g} they add up to {n.error:.2g} of {n.field}. Set it to {n.advised_tolerance:g}, or "
+        "give `accuracy`, which bounds the error of the run."
+    ),
+    "tolerance_not_met": lambda n: (
+        f"The tolerance was not met: at t = {n.time:g} {n.field} had the norm {n.norm:.2g}, and rounding in "
+        "its equation was more than time.tolerance allows of that. Raise the tolerance, or write the "
+        "equation without terms that cancel, as expm1(u) for exp(u) - 1."
+    ),
+    "unresolved": lambda n: (
+        f"The solution is not resolved:{_where(n)} the top tenth of the degrees up to {n.degree} holds "
+        f"{n.tail:.2g} of what varies in {n.field}. Raise the degree, and compare the results."
+        + _ILL_POSED
+        * bool(n.is_ill_posed)
+    ),
+    "aliasing": lambda n: (
+        f"The grid is too coarse for the nonlinear terms: by t = {n.time:g}, aliasing may have changed "
+        f"{n.field} by {n.error:.2g} of its norm. Set dealias: {n.advised_dealias}, and compare the results."
+    ),
+    "source_unresolved": lambda n: (
+        f"equations: degree {n.degree} cannot hold the source or coefficient {n.source}, and a fraction "
+        f"{n.lost:.2g} of what varies in it is lost. "
+        + (
+            f"Raise the degree to {n.advised_degree}."
+            if n.advised_degree
+            else "Smooth it, or raise the degree and compare."
+        )
+    ),
+    "grid_turns_the_state": lambda n: (
+        f"The grid turns the state{_where(n)}: aliasing leaves a du/dt of norm {n.rate:.1e} along the "
+        "rotations, which the residual leaves out. Raise the degree, or set dealias: 2."
+    ),
+    "eigenvalues_not_sure": lambda n: (
+        f"The eigenvalues are not sure{_where(n)}: too many modes grow or crowd together. They are rough, "
+        "more may grow than are counted, and no events are sought there. Declare a symmetry, or lower the "
+        "degree."
+    ),
+    "modes_unresolved": lambda n: (
+        f"The degree is too low for the eigenvalues{_where(n)}: "
+        + (
+            f"modes of degree {n.growing_degree}, beyond {n.degree}, seem to grow"
+            if n.growing_degree
+            else f"a leading mode has a share {n.tail:.2g} of its norm in the top tenth of the degrees"
+        )
+        + ". More modes may grow than are counted. Raise the degree."
+    ),
+    "zero_eigenvalue": lambda n: (
+        "An eigenvalue is 0, and no rotation or conserved mean accounts for it. The state is at a "
+        "bifurcation, or is one of a family: then a quantity that a run conserves may have changed."
+    ),
+    "branch_leaves": lambda n: (
+        "The branch leaves the interval at once. Give a continuation.to on the other side of "
+        f"{n.parameter} = {n.value:.8g}."
+    ),
+    "search_incomplete": lambda n: (
+        f"The search for narrow features in {n.formula} met its bound on work, so one may have been missed. "
+        "Simplify the formula, or compare with a run at a high degree."
+    ),
+    "white_initial_data": lambda n: (
+        f"initial.{n.field}: random has no degree, so it is white noise up to degree {n.degree}, which is "
+        "slow to resolve. Give it one, as in random: {degree: 20, scale: 0.01}"
+    ),
+    "not_steady": lambda n: (
+        f"No steady state was reached by t = {n.time:g}. Extend the run with resume --until."
+    ),
+    "only_rounding": lambda n: (
+        f"{n.field} is as small as the rounding errors of its equation, or too small for floating-point "
+        "numbers, so the error estimate leaves it out."
+    ),
+    "out_of_reach": lambda n: (
+        f"The accuracy is out of reach: at t = {n.time:g} the error is about {n.error:.1e}. "
+        f"{shortfall(n.cause, n.degree)} The run goes on as well as it cheaply can."
+    ),
+    "slow": lambda n: (
+        f"This is slow: at the pace so far, the rest takes {duration(n.seconds)}. At t = {n.time:.3g} the "
+        f"step is {n.step:.2g} and the degree {n.degree}. "
+        "A looser accuracy or a lower degree would shorten it."
+    ),
+    "long_run": lambda n: (
+        f"A pilot run suggests a degree near {n.degree}, and {duration(n.seconds)} on one core."
+    ),
+    "blow_up": lambda n: (
+        f"The solution blew up near t = {n.time:.6g}, and the equations themselves do: "
+        + (
+            "two solutions agree on it. "
+            if n.degree is not None
+            else "a smaller time.step will not prevent it. "
+        )
+        + "Check their signs, or end the run before then."
+        + (
+            ""
+            if n.unresolved_from is None
+            else f" It was not resolved from t = {n.unresolved_from:g}, "
+            "so see whether a higher degree agrees."
+        )
+    ),
+    "no_finite_value": lambda n: (
+        f"The solution blew up near t = {n.time:.6g}, where the equations have no finite value, whatever the "
+        "step. Look for a division by 0, or a root or log of a negative number."
+    ),
+    "blow_up_by_aliasing": lambda n: (
+        f"The solution blew up near t = {n.time:.6g} through aliasing, for it does not on a finer grid. "
+        f"Set dealias: {n.dealias}, and raise the degree until the solution is resolved."
+    ),
+    "blow_up_unresolved": lambda n: (
+        f"The solution blew up near t = {n.time:.6g}, where it was not resolved. Its ripples may have left "
+        "the domain of a function, as below 0 for a root. Raise the degree."
+    ),
+    "blow_up_at_the_limit": lambda n: (
+        f"The solution blew up near t = {n.time:.6g}, after it had become too sharp for degree {n.degree}, "
+        "the highest allowed. The exact solution may well exist: ripples of the series can make a density "
+        "negative, or leave the domain of a function. Allow a higher degree, or add some diffusion."
+    ),
+    "blow_up_of_errors": lambda n: (
+        f"The solution blew up near t = {n.time:.6g}, after its errors had grown until it could not be "
+        "trusted. Whether the exact solution does so is not known. End the run sooner."
+    ),
+    "unstable_step": lambda n: (
+        f"The solution blew up because the step is unstable: by t = {n.time:g}, time.step = {n.step:g} has "
+        f"magnified errors that the equations do not. {_set_step(n)}"
+        + " This scheme is unstable for waves, so time.scheme: etdrk4 is the better remedy."
+        * n.is_unsuited
+    ),
+    "unstable_tolerance": lambda n: (
+        f"The solution blew up because the steps went unstable by t = {n.time:g}: time.tolerance = "
+        f"{n.tolerance:g} is too loose. Set it to {n.advised_tolerance:g}, or give `accuracy`."
+    ),
+    "earlier_failure": lambda n: n.message,
+}
+
+CODES = tuple(_WORDS)
+
+
+def words(notice: Notice) -> str:
+    return notice.text or _WORDS[notice.code](_Numbers(**notice.numbers))
+
+
+def words_of_a_failure(notice: Notice) -> str:
+    return f"{words(notice)} {_KEPT}"
