@@ -15,7 +15,6 @@ from nonlocal_sphere.gridded.containers.coefficients import load_coefficients
 from nonlocal_sphere.gridded.geometry.missing import filled, without_marks
 from nonlocal_sphere.gridded.geometry.recognition import recognize
 from nonlocal_sphere.gridded.geometry.sphere import GriddedField
-from nonlocal_sphere.gridded.geometry.uneven import regular
 from nonlocal_sphere.gridded.options import GridOptions, Warn
 
 __all__ = ["GridOptions", "GriddedField", "read_coefficients", "read_grid"]
@@ -35,7 +34,7 @@ def read_grid(path: Path, options: GridOptions, warn: Warn) -> GriddedField:
         samples = filled(mesh.arrange(field, warn), field, options.fill)
         if max(-float(samples.values.min()), float(samples.values.max())) > 1e300:
             raise InputError("The values are so large that their sums overflow. Rescale them.")
-        return GriddedField(samples, regular(samples, warn))
+        return GriddedField(samples, warn)
 
 
 def read_coefficients(path: Path, normalization: str | None, warn: Warn) -> Array:

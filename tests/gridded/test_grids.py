@@ -92,10 +92,11 @@ def test_few_longitudes_keep_high_degrees(read_grid, path, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_high_orders_do_not_alias(read_grid, path, kind):
+def test_high_orders_do_not_alias(read_grid, path, kind, warnings):
     u = normal_draws(40, 5, "u")
     u[:, :23] = resize(resize(u, 8), 40)[:, :23]  # Orders from 12 on reach degree 40.
-    assert relative_error([read_grid(write_synthesis(path, u, kind, 12, 81))], [resize(u, 8)]) < 1e-13
+    found = read_grid(write_synthesis(path, u, kind, 12, 81), warn=warnings.append)
+    assert relative_error([found], [resize(u, 8)]) < 1e-13
 
 
 def test_the_last_order_of_an_even_grid_keeps_its_cosine(read_grid, path):
@@ -105,9 +106,10 @@ def test_the_last_order_of_an_even_grid_keeps_its_cosine(read_grid, path):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_kink_converges(read_grid, path, kind):
+def test_a_kink_converges(read_grid, path, kind, warnings):
     lat, lon = latitudes(kind, 90), np.arange(0, 360, 2)
-    u = read_grid(write(path, lat, lon, np.abs(np.outer(np.cos(np.radians(lat)), np.cos(np.radians(lon))))))
+    values = np.abs(np.outer(np.cos(np.radians(lat)), np.cos(np.radians(lon))))
+    u = read_grid(write(path, lat, lon, values), warn=warnings.append)
     assert u[0, 0] == pytest.approx(np.sqrt(np.pi), rel=2e-4)  # The mean of |x| is 1/2.
 
 
@@ -132,8 +134,10 @@ LAT, LON = np.arange(-85.0, 90, 10), np.arange(0.0, 360, 10)
     [
         (LAT[2:], LON, "Partial coverage.*-65 to 85"),
         (np.arange(-70, 91, 10), LON, "Partial coverage"),
-        (LAT, LON[:-1], "Partial coverage.*between 340 and 360"),
-        (LAT, LON[:19] - 90, "Partial coverage"),
+        (LAT, LON[:-1], "Partial coverage.*between 340 and 360, an uneven step of 20(?!.*regional)"),
+        (LAT, np.r_[0:180:10, 187:360:10], "between 170 and 187, an uneven step of 17(?!.*regional)"),
+        (LAT, np.arange(350), "between 349 and 360. Give"),
+        (LAT, LON[:19] - 90, "Partial coverage.*regional"),
         (LAT, [0], "variable has both"),
         (LAT, [0, 360, 720], "Partial coverage"),
         (np.radians(LAT), LON, "radians"),
@@ -171,6 +175,7 @@ def test_uneven_latitudes_state_their_error(read_grid, path, known, warnings, na
     fine = latitudes("F1", 180)
     exact = read_grid(write(path, fine, lon, front(fine)))
     found = read_grid(write(path, lat, lon, front(lat)), warn=warnings.append)
+    assert ("have equal steps" in warnings[0]) == (name == "no poles") != ("unevenly" in warnings[0])
     stated = float(re.search(r"error of about (\S+)\.", warnings[0])[1])
     assert 0.3 < stated / relative_error([resize(found, 179)], [exact]) < 30
 
@@ -200,3 +205,24 @@ def test_a_seam_must_agree(path, known, refused, warnings):
     assert known.error(path, warn=warnings.append) < 1e-14 and "differ by 0.001" in warnings[0]
     write(path, known.lat, lon, known.on(known.lat, lon) + (lon == 360))
     refused("seam disagrees: longitudes 0 and 360")
+
+
+def test_a_seam_that_differs_at_one_spot_gets_a_warning(path, known, warnings):
+    lat, lon = latitudes("F1", 90), np.linspace(0, 360, 13)
+    values = known.on(lat, lon)
+    values[40, -1] += np.ptp(values) / 10
+    assert known.error(write(path, lat, lon, values), warn=warnings.append) < 1e-14
+    assert "seam disagrees" in warnings[0]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_what_no_degree_holds_is_stated(read_grid, path, warnings, kind):
+    """The reference is ducc0's synthesis of the series on the file's grid."""
+    lat, lon = latitudes(kind, 36), np.arange(0, 360, 5)
+    values = np.random.default_rng(0).normal(size=(36, 72))
+    u = read_grid(write(path, lat, lon, values), warn=warnings.append)
+    with h5py.File(write_synthesis(path, u, kind, 36, 72)) as file:
+        weights = np.sqrt(np.cos(np.radians(lat)))[:, None]
+        missed = np.linalg.norm(weights * (file["u"][:] - values)) / np.linalg.norm(weights * values)
+    (message,) = warnings
+    assert float(re.search(r"own values by (\d+)%", message)[1]) == pytest.approx(100 * missed, abs=1.5)

@@ -32,8 +32,12 @@ def read(path, warn=pytest.fail, **options):
 
 def assert_holds(path, values, **options):
     """It reads as does a file with these values and no gaps."""
-    expected = read(write(path.with_name("expected"), values), missing="none").coefficients(17)[0]
-    assert read(path, **options).coefficients(17)[0] == pytest.approx(expected, abs=1e-5)
+
+    def warn(message):
+        assert "misses its own values" in message  # A filled patch has jumps.
+
+    expected = read(write(path.with_name("expected"), values), warn, missing="none").coefficients(17)[0]
+    assert read(path, warn, **options).coefficients(17)[0] == pytest.approx(expected, abs=1e-5)
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
@@ -71,6 +75,20 @@ def test_marks_in_other_kinds_of_data(path, warnings, values, mark):
     read(write(path, np.where(PATCH, mark, values)), warnings.append)
     assert len(warnings) == 1 and f"'missing: {mark}'" in warnings[0]
     assert read(path, missing="none").range[mark > 0] == mark
+
+
+@pytest.mark.parametrize("ocean", [9.7, 4, -9.7, 35.25])
+def test_an_ordinary_number_on_half_of_the_map_is_data(path, warnings, ocean):
+    land = np.sign(ocean) * (0.06 + 0.01 * np.round(3 * Z))
+    read(write(path, np.where(X < 0.1, ocean, land)))
+    read(write(path, np.where(PATCH, ocean, land)), warnings.append)
+    assert len(warnings) == 1
+
+
+@pytest.mark.parametrize("mark", [0, -1, -500, 888.8, 1000, 65535, 4.2e15])
+def test_a_mark_on_half_of_the_map_is_still_one(path, warnings, mark):
+    read(write(path, np.where(X < 0.1, mark, 273 + SMOOTH)), warnings.append)
+    assert len(warnings) == 1 and "likely a mark" in warnings[0]
 
 
 def test_two_marks(path, warnings):

@@ -1,5 +1,6 @@
 """Missing values: finding the marks that a file does not declare, and filling the gaps."""
 
+import math
 from dataclasses import replace
 from itertools import product
 
@@ -16,6 +17,10 @@ _CUSTOMARY = (99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 327
 _CUSTOMARY_MARKS = np.array([*_CUSTOMARY, 1e36, 9.96921e36, 1e37, 1e38, 3.402823e38, 9.99e8, 9.999e20])
 _OUTERMOST = 12
 """So many distinct values at each end of the range show how closely the data lie there."""
+_PLATEAU = 0.4
+"""An ordinary number at this share of the points, about half, is data, such as one value for all oceans."""
+_LARGEST_CONTRAST = 1e3
+"""A number that is so many times the size of all others is not ordinary."""
 _FILL = "'fill: nearest' or a number such as 'fill: 0'"
 _NONE = "If they are data, say 'missing: none'."
 
@@ -65,9 +70,14 @@ def _report_marks(name: str, values: Array, given: Marks, warn: Warn) -> None:
                 f"{name} has missing values ({_typed(float(levels[end]))}, a customary mark far from "
                 f"all other values) at {counts[end]} of {values.size} points. {advice([end])}"
             )
+    plateaus = [level for level in levels[counts >= _PLATEAU * values.size] if _is_ordinary(level, levels)]
     for low, high in sorted(product(range(3), repeat=2), key=sum, reverse=True)[:-1]:
         rest, found = levels[low : len(levels) - high], [*range(low), *range(-high, 0)]
-        if len(levels) <= 2 * len(found) or (counts[found] < 2).any():
+        if (
+            len(levels) <= 2 * len(found)
+            or (counts[found] < 2).any()
+            or np.isin(levels[found], plateaus).any()
+        ):
             continue
         # A pole repeats its value round a ring, and a smooth field may peak there.
         is_ring = any(count in (n, 2 * n) for count in counts[found] for n in values.shape)
@@ -80,6 +90,21 @@ def _report_marks(name: str, values: Array, given: Marks, warn: Warn) -> None:
                 f"read as data. {advice(found)}"
             )
             return
+
+
+def _is_ordinary(level: float, levels: Array) -> bool:
+    """Tells whether a value is unlike the numbers that are chosen as marks.
+
+    Those are 0, negative numbers in a map that is not all negative, huge numbers, repeated digits such as
+    88.8, powers of ten from 100 on, and the ends of the integer types such as 255.
+    """
+    size, others = abs(level), levels[levels != level]
+    if size == 0 or level < 0 <= levels.max() or size > _LARGEST_CONTRAST * np.abs(others).max(initial=0):
+        return False
+    digits = f"{size:.5e}".split("e")[0].replace(".", "").rstrip("0")
+    is_repetitive = len(digits) > 1 and len(set(digits)) == 1
+    is_limit = any(math.isclose(size, 2**bits, abs_tol=2) for bits in (7, 8, 15, 16, 31, 32))
+    return not (is_repetitive or is_limit or (digits == "1" and size >= 100))
 
 
 def _is_apart(mark: float, rest: Array, is_ring: bool) -> bool:

@@ -15,12 +15,12 @@ _ORDERS_AT_ONCE = 128
 _REACH = 24  # The windowed sinc has an error near exp(−π _REACH/2).
 
 
-def project(samples: Samples, degree: int) -> Array:
+def project(samples: Samples, degree: int, factors: Array | float = 1.0) -> Array:
     """uℓᵐ = ∫ f Yℓᵐ dΩ for ℓ ≤ degree, where f is the trigonometric interpolant on the double Fourier sphere.
 
     The samples' own degree n is nlat − 1, or nlat − 2 with the poles. As f has degree at most n + 1 in θ,
     n + 1 Gauss rings give these integrals exactly. Higher orders are orthogonal to the result, and do not
-    alias.
+    alias. Each ring's values are first multiplied by its entry of `factors`.
     """
     nlat, nlon = samples.values.shape
     grid = gauss_grid(nlat - (samples.rings == "poles"), 1)
@@ -28,6 +28,7 @@ def project(samples: Samples, degree: int) -> Array:
     series = np.empty((nlat, len(m)), complex)
     for rows in row_blocks(samples.values, "Transforming the map"):
         series[rows] = np.fft.rfft(samples.values[rows].astype(float), norm="forward")[:, : len(m)]
+    series *= np.reshape(factors, (-1, 1))
     # The order nlon/2 is shared between +m and −m.
     series *= np.where(2 * m == nlon, 0.5, 1) * np.exp(-1j * np.radians(m * samples.offset % 360))
     if samples.rings != "gauss":

@@ -16,10 +16,16 @@ Rings = Literal["centres", "poles", "gauss", "one pole", "uneven"]
 
 _REGRID = f"Interpolate the data to a regular grid, as with: {REGRID}"
 _EXTEND = f"Give the whole sphere values: put the data on a global grid ({REGRID}), and add 'fill: 0'."
+_RADIANS = " If they are radians, say so in their units, or with 'axes: {theta: A, phi: B}'."
 _SEAM_WARNING, _SEAM_REFUSAL = 1e-5, 0.02
-"""Fractions of the range of the values."""
+"""Fractions of the range of the values: for the largest difference, and for the root mean square. A rough map
+may differ much more at a few points, as a synoptic one does, whose two edges are seen a month apart."""
 _DRIFT = 0.005
 """Degrees by which longitudes may stray, as they do where a rounded step was added up."""
+_NARROW_GAP = 3.5
+"""A gap in longitude of fewer steps than this lacks a meridian or two, and interpolation can bridge it."""
+_WIDE_GAP = 30.0
+"""A grid that lacks fewer degrees of longitude than this was meant to be global."""
 
 
 @dataclass(frozen=True)
@@ -58,10 +64,11 @@ class Mesh:
 
     def _check_seam(self, values: Array, quantum: float, warn: Warn) -> None:
         """Repeats of a meridian should agree, and a gap in the first is filled from the others."""
-        worst, message = 0.0, ""
+        worst, typical, message = 0.0, 0.0, ""
         for kept, repeat in ((group[0], repeat) for group in self.meridians for repeat in group[1:]):
             values[:, kept] = np.where(np.isnan(values[:, kept]), values[:, repeat], values[:, kept])
             gaps = np.nan_to_num(np.abs(values[:, repeat].astype(float) - values[:, kept]))
+            typical = max(typical, float(np.sqrt(np.mean(gaps**2))))
             if gaps.max() > worst:
                 worst = gaps.max()
                 message = (
@@ -71,7 +78,7 @@ class Mesh:
         if worst:
             low, high = float(np.nanmin(values)), float(np.nanmax(values))
             excess, size = worst - 1.001 * quantum, max(-low, high)
-            if excess > _SEAM_REFUSAL * (high - low) + _SEAM_WARNING * size:
+            if typical - quantum > _SEAM_REFUSAL * (high - low) + _SEAM_WARNING * size:
                 raise InputError(
                     f"{message} Correct the longitudes, or drop the wrong column, as with xarray's "
                     "isel(lon=slice(0, -1))."
@@ -112,7 +119,7 @@ def _rings(axis: Axis, lat: Array) -> tuple[Rings, Array]:
     span = f"the {nlat} latitudes run from {lat[-1]:g} to {lat[0]:g}"
     if np.abs(lat).max() > 90 + tolerance:
         raise InputError(
-            f"Beyond a pole: {span}. Check that lat and lon are not swapped, and call colatitudes 'colat'."
+            f"Beyond a pole: {span}. Check that the axes are not swapped, and call colatitudes 'colat'."
         )
     steps = np.arange(nlat)
     grids: list[tuple[Rings, Array]] = [
@@ -144,7 +151,7 @@ def _check_coverage(lat: Array, span: str) -> None:
             f"Partial coverage: there are no latitudes between {lat[k + 1]:g} and {lat[k]:g}. {_EXTEND}"
         )
     if 90 - min(lat[0], -lat[-1]) > min(1.45 * steps.max(), 45):
-        hint = " If they are radians, say so in their units or name." if 1 < lat[0] < 3.2 else ""
+        hint = _RADIANS if 1 < lat[0] < 3.2 else ""
         raise InputError(f"Partial coverage: {span}, so this is a regional grid. {_EXTEND}{hint}")
 
 
@@ -169,15 +176,20 @@ def _offset(axis: Axis, lon: Array, warn: Warn) -> float:
         warn(f"The longitudes are up to {spread:.2g} degrees off equal steps, and are moved onto them.")
     elif len(lon) < 3 or spread > tolerance:
         gaps = np.diff(lon, append=lon[0] + 360)
-        if len(lon) < 3 or gaps.max() > 1.5 * np.sort(gaps)[-2]:
-            west = lon[gaps.argmax()]
-            hint = " If they are radians, say so in their units or name." if 4 < np.ptp(lon) < 6.3 else ""
+        widest, west = gaps.max(), lon[gaps.argmax()]
+        usual_step = np.sort(gaps)[-2] if len(lon) > 2 else 0
+        absent = f"Partial coverage: there are no longitudes between {west:g} and {west + widest:g}"
+        if widest > min(_NARROW_GAP * usual_step, 180):
+            hint = _RADIANS if 4 < np.ptp(lon) < 6.3 else ""
+            extent = ", so this is a regional grid" if widest > _WIDE_GAP else ""
+            raise InputError(f"{absent}{extent}. {_EXTEND}{hint}")
+        if widest > 1.5 * usual_step:
             raise InputError(
-                f"Partial coverage: there are no longitudes between {west:g} and {west + gaps.max():g}, "
-                f"so this is a regional grid. {_EXTEND}{hint}"
+                f"{absent}, an uneven step of {widest:g} where the others are at most "
+                f"{usual_step:g}. {_REGRID}"
             )
         raise InputError(
-            f"Irregular grid: longitude steps range from {gaps.min():.8g} to {gaps.max():.8g}. {_REGRID}"
+            f"Irregular grid: longitude steps range from {gaps.min():.8g} to {widest:.8g}. {_REGRID}"
         )
     # Rounded longitudes blur the offset. If they allow a cell's edge or centre at 0, that is what was meant.
     middle = offsets.min() + spread

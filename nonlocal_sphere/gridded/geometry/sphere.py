@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,8 @@ from nonlocal_sphere.gridded.field import row_blocks
 from nonlocal_sphere.gridded.geometry.averages import averaged
 from nonlocal_sphere.gridded.geometry.projection import project
 from nonlocal_sphere.gridded.geometry.recognition import Samples
+from nonlocal_sphere.gridded.geometry.uneven import regular
+from nonlocal_sphere.gridded.options import Warn
 from nonlocal_sphere.transform import coefficients as harmonics
 from nonlocal_sphere.transform.evaluate import RingSampler
 from nonlocal_sphere.transform.grids import Grid
@@ -18,64 +21,123 @@ from nonlocal_sphere.transform.grids import Grid
 _LEAST_WORKING_DEGREE = 511
 _RESOLVED = 0.01
 """A series that meets every value to this fraction of their range stands for the file."""
+_TINY_GRID = 8
+"""With so few rings or meridians, a series may meet the values of a mask, and a smooth field may jump."""
+_RINGING = 3.0
+"""Between the samples, a series errs by up to about this multiple of its largest error at them."""
+_ROUNDING = 1e-13
+"""The rounding error of a series, as a fraction of its largest value."""
+_NATURAL_BOUNDS = (-1.0, 0.0, 1.0)
+"""Past these, a map's root, logarithm or arcsine fails, so rounding must not carry it across them."""
+_CLEARLY_BETTER = 10.0
+"""A map is a vector's component only if that reading meets its values so many times better."""
+_BESIDE_THE_POLE = 1e-7
+"""The colatitude at which a component is evaluated in place of a pole, where it is 0/0. The error of that,
+from the distance and from rounding, is of about this size too."""
+_MISFIT_WORTH_A_WARNING = 1e-4
+"""A fraction of the norm. Packing into 16 bits, the coarsest rounding in common use, stays below it."""
 
 
 class GriddedField:
-    """`samples` are the file's, and `regular` the same function on rings that have a quadrature rule."""
+    """The function that a file's samples stand for.
 
-    def __init__(self, samples: Samples, regular: Samples) -> None:
-        self._samples, self._regular = samples, regular
-        self.degree = len(regular.values) - 1 - (regular.rings == "poles")
+    A component f of a smooth tangent vector is not a smooth scalar, because east and north turn about the
+    poles. But f sin θ is one: it is the vector's product with ẑ, or with ẑ × r. Given `is_component`, the
+    methods work with the series of f sin θ.
+    """
+
+    def __init__(self, samples: Samples, warn: Warn) -> None:
+        self._samples, self._regular, self._warn = samples, regular(samples, warn), warn
+        self.degree = len(self._regular.values) - 1 - (self._regular.rings == "poles")
         """The highest degree that the file holds."""
         self.range = float(samples.values.min()), float(samples.values.max())
-        self._projections: dict[int, Array] = {}
-        self._beyond: dict[int, float] = {}
+        self._projections: dict[tuple[int, bool], Array] = {}
+        self._distances: dict[int, float] = {}
 
     def coefficients(self, degree: int) -> tuple[Array, float]:
-        """U at this degree, and the norm of what it cannot hold."""
+        """Returns U at this degree, and the norm of what a higher degree would add.
+
+        A grid has about twice as many values as its series has terms. What no degree holds gets a warning.
+        """
         whole = self._projection(degree)
-        if (held := len(whole) - 1) not in self._beyond:
-            self._beyond[held] = self._distance(whole) if held < self.degree else 0.0
-        tail = np.where(harmonics.degrees(held) > degree, whole, 0)
-        return harmonics.resize(whole, degree), math.hypot(harmonics.norm(tail), self._beyond[held])
+        if (held := len(whole) - 1) not in self._distances:
+            self._distances[held] = distance = self._distance(whole)
+            size = math.hypot(harmonics.norm(whole), distance)
+            if held == self.degree and distance > _MISFIT_WORTH_A_WARNING * size:
+                self._warn(
+                    f"Its series misses its own values by {100 * distance / size:.2g}% of their norm, even "
+                    f"at degree {held}, the highest that its grid gives. The rest varies too fast from point "
+                    "to point, and is left out. Smooth the data, or use a finer grid."
+                )
+        tail = harmonics.norm(np.where(harmonics.degrees(held) > degree, whole, 0))
+        beyond = self._distances[held] if held < self.degree else 0.0
+        return harmonics.resize(whole, degree), math.hypot(tail, beyond)
 
     def on_grid(self, grid: Grid) -> Array:
-        """Values within the file's range: its series where both grids resolve it, and else cell averages."""
+        """Returns the values of the series where both grids resolve it, and else means over the cells."""
         low, high = self.range
         if low == high:
             return np.full(grid.shape, low)
-        degree = min(self.degree, len(grid.theta) - 1, (grid.nlon - 1) // 2)
-        series = harmonics.resize(self._projection(degree), degree)
-        # Any values are met by a series with as many terms, so ask it of three quarters of the file's.
-        short = harmonics.resize(series, min(degree, math.ceil(0.75 * self.degree)))
-        short[:, 2 * math.ceil(0.375 * self._samples.values.shape[1]) + 1 :] = 0
-        if all(np.abs(misfit).max() <= _RESOLVED * (high - low) for _, misfit in self._misfits(short)):
-            values = RingSampler(degree, grid.lat, threads=1).on_grid(series, grid.nlon)
-        else:
-            values = averaged(self._samples, grid)
-        return values.clip(low, high)
+        degree = min(len(grid.theta) - 1, (grid.nlon - 1) // 2)
+        rounding, allowed = _ROUNDING * max(-low, high), _RESOLVED * (high - low)
+        error, is_component = self._largest_misfit(degree, False, allowed), False
+        if error > _CLEARLY_BETTER * rounding:
+            as_component = self._largest_misfit(degree + 1, True, min(error / _CLEARLY_BETTER, allowed))
+            error, is_component = min(error, as_component), math.isfinite(as_component)
+        if math.isinf(error):
+            return averaged(self._samples, grid).clip(low, high)
+        degree = min(degree + is_component, self.degree)
+        series = harmonics.resize(self._projection(degree, is_component), degree)
+        values = _synthesized(series, grid.lat, grid.nlon, is_component)
+        if min(self._samples.values.shape) <= _TINY_GRID and self._has_jumps:
+            return values.clip(low, high)
+        return _without_ringing(values, low, high, _RINGING * error + rounding)
 
-    @cached_property
+    @property
     def remedy(self) -> str:
         """What to do if a degree cannot hold the field."""
-        values, jump = self._samples.values, (self.range[1] - self.range[0]) / 2
-        for rows in row_blocks(values):
-            block = values[rows.start : rows.stop + 1].astype(float)
-            if min(values.shape) > 8 and any(
-                np.abs(np.diff(block, axis=k)).max(initial=0) > jump for k in (0, 1)
-            ):
-                return (
-                    "The file has jumps, which ring at any degree. Smooth it, or if it is a mask, give it "
-                    "under 'definitions', where it stays within its range."
-                )
+        if min(self._samples.values.shape) > _TINY_GRID and self._has_jumps:
+            return (
+                "The file has jumps, which ring at any degree. Smooth it, or if it is a mask, give it "
+                "under 'definitions', where it stays within its range."
+            )
         return "Raise the degree, or smooth the data."
 
-    def _projection(self, degree: int) -> Array:
+    @cached_property
+    def _has_jumps(self) -> bool:
+        """Whether some neighbours differ by half of the range or more."""
+        values, jump = self._samples.values, (self.range[1] - self.range[0]) / 2
+        blocks = (values[rows.start : rows.stop + 1].astype(float) for rows in row_blocks(values))
+        steps = (np.abs(np.diff(block, axis=k)).max(initial=0) for block in blocks for k in (0, 1))
+        return jump > 0 and any(step >= jump for step in steps)
+
+    def _projection(self, degree: int, is_component: bool = False) -> Array:
         """The coefficients up to a round degree from this one on, whatever has been asked for before."""
         working = min(self.degree, max(_LEAST_WORKING_DEGREE, 2 ** int(degree).bit_length() - 1))
-        if working not in self._projections:
-            self._projections[working] = project(self._regular, working)
-        return self._projections[working]
+        if (working, is_component) not in self._projections:
+            samples, sines = self._samples, np.cos(np.radians(self._samples.lat))
+            if not is_component:
+                series = project(self._regular, working)
+            elif self._regular is samples:
+                series = project(samples, working, sines)
+            else:
+                weighted = replace(samples, values=sines[:, None] * samples.values)
+                series = project(regular(weighted, None), working)
+            self._projections[working, is_component] = series
+        return self._projections[working, is_component]
+
+    def _largest_misfit(self, degree: int, is_component: bool, limit: float) -> float:
+        """Returns how far the series of this degree is from the file's values, or infinity above `limit`."""
+        # Any values are met by a series with as many terms, so ask it of three quarters of the file's.
+        short = harmonics.resize(
+            self._projection(degree, is_component), min(degree, math.ceil(0.75 * self.degree))
+        )
+        short[:, 2 * math.ceil(0.375 * self._samples.values.shape[1]) + 1 :] = 0
+        largest = 0.0
+        for _, misfit in self._misfits(short, is_component):
+            if (largest := max(largest, np.abs(misfit).max())) > limit:
+                return math.inf
+        return largest
 
     def _distance(self, series: Array) -> float:
         """The L2 norm of the file's values less the series."""
@@ -84,7 +146,7 @@ class GriddedField:
             *(harmonics.norm(np.sqrt(areas[rows, None]) * misfit) for rows, misfit in self._misfits(series))
         )
 
-    def _misfits(self, series: Array) -> Iterator[tuple[slice, Array]]:
+    def _misfits(self, series: Array, is_component: bool = False) -> Iterator[tuple[slice, Array]]:
         """The file's values less the series, some rings at a time."""
         samples = self._samples
         phase = np.radians(np.arange(1, len(series)) * samples.offset % 360)
@@ -92,5 +154,30 @@ class GriddedField:
         turned[:, 1::2] = sines * np.cos(phase) - cosines * np.sin(phase)
         turned[:, 2::2] = cosines * np.cos(phase) + sines * np.sin(phase)
         for rows in row_blocks(samples.values, "Measuring the finest detail"):
-            sampler = RingSampler(len(series) - 1, samples.lat[rows], threads=1)
-            yield rows, samples.values[rows] - sampler.on_grid(turned, samples.values.shape[1])
+            fitted = _synthesized(turned, samples.lat[rows], samples.values.shape[1], is_component)
+            yield rows, samples.values[rows] - fitted
+
+
+def _synthesized(series: Array, lat: Array, nlon: int, is_component: bool) -> Array:
+    """Returns the values of a series g on rings, or those of the component g/sin θ."""
+    degree = len(series) - 1
+    if not is_component:
+        return RingSampler(degree, lat, threads=1).on_grid(series, nlon)
+    limit = 90 - math.degrees(_BESIDE_THE_POLE)
+    lat = lat.clip(-limit, limit)
+    values = RingSampler(degree, np.append(lat, [90, -90]), threads=1).on_grid(series, nlon)
+    # Truncation leaves g slightly off 0 at the poles, which the division would magnify without bound.
+    theta = np.radians(90 - lat)[:, None]
+    spurious = values[-2] * np.cos(theta / 2) ** 2 + values[-1] * np.sin(theta / 2) ** 2
+    return (values[:-2] - spurious) / np.sin(theta)
+
+
+def _without_ringing(values: Array, low: float, high: float, error: float) -> Array:
+    """Clips the values to the samples' range, on each side where they pass it by no more than their error.
+
+    A larger excess is a true extreme between the samples. Clipping that would put a kink into a smooth map.
+    """
+    least, most = values.min(), values.max()
+    floors = [bound for bound in (low, *_NATURAL_BOUNDS) if bound <= min(low, least + error)]
+    ceilings = [bound for bound in (high, *_NATURAL_BOUNDS) if bound >= max(high, most - error)]
+    return values.clip(max(floors, default=least), min(ceilings, default=most))

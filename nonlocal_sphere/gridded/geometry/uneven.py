@@ -11,21 +11,27 @@ from nonlocal_sphere.gridded.options import Warn
 
 _MOST_WAVES = 512
 _ERROR_WORTH_A_WARNING = 1e-6
+_EQUAL_STEPS = 0.02
+"""Steps that differ by less than this fraction differ only by the rounding of the latitudes."""
 
 
-def regular(samples: Samples, warn: Warn) -> Samples:
+def regular(samples: Samples, warn: Warn | None) -> Samples:
+    """Returns the same function on rings that have a quadrature rule. Without `warn` it reports nothing."""
     if samples.rings == "one pole":
         return _with_both_poles(samples)
     if samples.rings != "uneven":
         return samples
     result, error = _on_centres(samples)
-    message = (
-        f"The latitudes are unevenly spaced. Interpolating between them leaves a relative error of about "
-        f"{error:.0e}."
+    steps = np.diff(samples.lat)
+    cause = (
+        "The latitudes have equal steps, but do not end at the poles or half a step from them"
+        if np.ptp(steps) < _EQUAL_STEPS * np.abs(steps).min()
+        else "The latitudes are unevenly spaced"
     )
-    if error > _ERROR_WORTH_A_WARNING:
-        warn(f"{message} Equally spaced or Gaussian latitudes need no interpolation.")
-    else:
+    message = f"{cause}. Interpolating them leaves a relative error of about {error:.0e}."
+    if warn and error > _ERROR_WORTH_A_WARNING:
+        warn(f"{message} Cell centres, equal steps from pole to pole and Gaussian latitudes need none.")
+    elif warn:
         log.info(message)
     return result
 
