@@ -30,6 +30,8 @@ def read_grid(path: Path, options: GridOptions, warn: Warn) -> GriddedField:
                 raise InputError(source.doubt or str(error)) from None
             field = source.load()
         del source  # It may hold a whole table.
+        if field.warning:
+            warn(field.warning)
         field = without_marks(field, options.missing, warn)
         samples = filled(mesh.arrange(field, warn), field, options.fill)
         if max(-float(samples.values.min()), float(samples.values.max())) > 1e300:
@@ -37,7 +39,7 @@ def read_grid(path: Path, options: GridOptions, warn: Warn) -> GriddedField:
         return GriddedField(samples, warn)
 
 
-def read_coefficients(path: Path, normalization: str | None, warn: Warn) -> Array:
-    """The array U, from itself, pyshtools' array or a table of l m C S."""
+def read_coefficients(path: Path, normalization: str | None, warn: Warn, epoch: float | None = None) -> Array:
+    """The array U, from itself, pyshtools' array or a table of l m C S, at an epoch in years."""
     with naming(path, warn) as warn:
-        return load_coefficients(Path(path), normalization, warn)
+        return load_coefficients(Path(path), normalization, epoch, warn)

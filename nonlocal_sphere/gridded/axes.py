@@ -50,6 +50,15 @@ class Label:
         return self.kind == "lon"
 
 
+AXES = {
+    "lat": Label("lat"),
+    "lon": Label("lon"),
+    "theta": Label("colat", radians=True),
+    "phi": Label("lon", radians=True),
+}
+"""What the keys of `axes` say of the coordinates that they name."""
+
+
 def label_of(name: str, units: str = "", description: str = "") -> Label | None:
     """The meaning of a name such as 'Lat (deg N)' with its CF attributes, if it is a coordinate's."""
     unit_words = _words(units)

@@ -36,6 +36,8 @@ class Field:
     scale: float = 0
     offset: float = 0
     """Packed values are an integer times the scale, plus the offset."""
+    warning: str = ""
+    """What the user must be told of how the values were read."""
 
 
 @dataclass(frozen=True)

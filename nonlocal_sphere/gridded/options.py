@@ -8,6 +8,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError, did_you_mean
+from nonlocal_sphere.gridded.axes import AXES, Label
 
 Warn = Callable[[str], None]
 Fill = float | Literal["nearest"] | None
@@ -26,6 +27,7 @@ class GridOptions(NamedTuple):
     fill: Fill = None
     missing: Marks = None
     columns: Sequence[str] | None = None
+    axes: Mapping[str, str] | None = None
 
 
 def choose(names: Sequence[str], wanted: str | None) -> int:
@@ -87,7 +89,8 @@ def entry(name: str, choice: int | AtValue, length: int, numbers: Array, labels:
         distances = np.abs(numbers - float(choice.value))
         # Allow for float32, but never so much that a neighbour could be meant.
         slack = min(1e-6 * abs(float(choice.value)), 1e-3 * np.diff(np.unique(numbers)).min(initial=np.inf))
-        matches = np.flatnonzero(distances <= slack + 1e-12 * np.abs(numbers).max(initial=0)).tolist()
+        is_near = distances <= slack + 1e-12 * np.abs(numbers).max(initial=0)
+        matches = np.flatnonzero(is_near if is_near.any() else numbers == np.float32(choice.value)).tolist()
     if not matches:
         text = (
             str(choice.value).replace("T", " ").removesuffix(".0")
@@ -104,6 +107,21 @@ def entry(name: str, choice: int | AtValue, length: int, numbers: Array, labels:
         + (f"It has {known}. Give one of these, or" if known else "It has no coordinate. Give")
         + f" an index as in {{{name}: 0}}."
     )
+
+
+def named_axes(options: GridOptions, names: Sequence[Sequence[str]]) -> dict[int, Label]:
+    """Returns the meaning that `axes` gives to the items it names. Each item has one name or several."""
+    found: dict[int, Label] = {}
+    for key, wanted in (options.axes or {}).items():
+        matches = [k for k, own in enumerate(names) if wanted.removeprefix("/") in own]
+        if not matches:
+            known = [own[0] for own in names]
+            raise InputError(
+                f"axes: there is no '{wanted}'.{did_you_mean(wanted, known)} Set {key} to one of: "
+                f"{listing(known)}."
+            )
+        found |= dict.fromkeys(matches, AXES[key])
+    return found
 
 
 def listing(names: Sequence[str]) -> str:

@@ -86,7 +86,10 @@ class Sources:
 
                 found.append(
                     gridded.read_coefficients(
-                        Path(data.coefficients), data.normalization, under("data_file", self._warn)
+                        Path(data.coefficients),
+                        data.normalization,
+                        under("data_file", self._warn),
+                        data.epoch,
                     )
                 )
             if data.snapshot:

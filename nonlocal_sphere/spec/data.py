@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 _GOES_WITH = {
     "variable": ("grid", "snapshot"),
-    **dict.fromkeys(["select", "fill", "missing", "columns"], ("grid",)),
+    "select": ("grid", "coefficients"),
+    **dict.fromkeys(["fill", "missing", "columns", "axes"], ("grid",)),
     "normalization": ("coefficients",),
 }
 _NUMBER_OR_TEXT = {"type": ["number", "string"]}
@@ -64,10 +65,20 @@ def _to_names(value: Any) -> Any:
     return value.replace(",", " ").split() if isinstance(value, str) else value
 
 
+def _to_axes(value: Any) -> Any:
+    pairs = [{north, east} for north in ("lat", "theta") for east in ("lon", "phi")]
+    if not isinstance(value, dict) or set(value) not in pairs or len({*map(str, value.values())}) < 2:
+        raise InputError(
+            "name two coordinates of the file, as in {lat: A, lon: B} for degrees, or {theta: A, phi: B} "
+            "for colatitude and longitude in radians."
+        )
+    return value
+
+
 Choice = Annotated[
     int | dict[str, float | str],
     BeforeValidator(_to_choice),
-    WithJsonSchema({"type": ["integer", "string", "object"], "properties": {"value": _NUMBER_OR_TEXT}}),
+    WithJsonSchema({"type": ["number", "string", "object"], "properties": {"value": _NUMBER_OR_TEXT}}),
 ]
 Fill = Annotated[float | Literal["nearest"], BeforeValidator(_to_fill), WithJsonSchema(_NUMBER_OR_TEXT)]
 Marks = Annotated[
@@ -104,18 +115,27 @@ class DataSpec(Section):
     variable: str | None = None
     """Which variable of the grid or field of the snapshot."""
     select: dict[str, Choice] | None = None
-    """One entry of each other dimension of the grid: {time: 3, level: {value: 850}}."""
+    """One entry of each other dimension of the grid: {time: 3, level: {value: 850}}. For coefficients, a
+    year: {epoch: 2020}."""
     fill: Fill | None = None
     """A number for the grid's missing points, or nearest."""
     missing: Marks | None = None
     """A mark for missing points that the file does not declare, or none if every value is data."""
     columns: Annotated[list[str], BeforeValidator(_to_names)] | None = None
     """The names of the columns of a table with no header: [lon, lat, value]."""
+    axes: Annotated[dict[str, str], BeforeValidator(_to_axes)] | None = None
+    """The grid's coordinates: {lat: A, lon: B} in degrees, or {theta: A, phi: B} in radians."""
 
     @property
     def formula(self) -> str | None:
         """The expression, if that is all of it."""
         return self.expression if all(value is None for key, value in self if key != "expression") else None
+
+    @property
+    def epoch(self) -> float | None:
+        """The year at which the file of coefficients is read."""
+        choice = (self.select or {}).get("epoch")
+        return float(choice["value"]) if self.coefficients and isinstance(choice, dict) else None
 
     def grid_options(self) -> "GridOptions":
         from nonlocal_sphere.gridded.options import AtValue, GridOptions  # Its package is slow to import.
@@ -123,9 +143,27 @@ class DataSpec(Section):
         select = {
             name: choice if isinstance(choice, int) else AtValue(choice["value"])
             for name, choice in (self.select or {}).items()
+            if name != "epoch" or not self.coefficients
         }
         marks = [self.missing] if isinstance(self.missing, float) else self.missing
-        return GridOptions(self.variable, select, self.fill, marks, self.columns)
+        return GridOptions(self.variable, select, self.fill, marks, self.columns, self.axes)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _epoch_is_a_year(cls, data: Any) -> Any:
+        """Beside `coefficients`, a bare epoch is a value and not an index."""
+        if not (isinstance(data, dict) and data.get("coefficients") and isinstance(data.get("select"), dict)):
+            return data
+        select = dict(data["select"])
+        advice = "Give a year, as in 'select: {epoch: 2020.5}'."
+        if not data.get("grid") and select.keys() - {"epoch"}:
+            raise InputError(f"select: a file of coefficients has only an epoch. {advice}")
+        if "epoch" in select:
+            year = select["epoch"].get("value") if isinstance(select["epoch"], dict) else select["epoch"]
+            if not re.fullmatch(r"-?\d{1,9}(\.\d*)?", str(year)):  # A date would be read as a difference.
+                raise InputError(f"select: the epoch is not a number. {advice}")
+            select["epoch"] = {"value": float(str(year))}
+        return data | {"select": select}
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

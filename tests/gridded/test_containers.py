@@ -8,6 +8,7 @@ import netCDF4
 import numpy as np
 import pytest
 import scipy.io
+import xarray as xr
 
 from nonlocal_sphere.errors import InputError
 
@@ -214,6 +215,52 @@ def test_size_limits(path, refused):
     with path.open("wb") as file:
         file.truncate(10**9)
     refused("not netCDF")
+
+
+def write_fortran(path, known, theta="dim1", phi="dim2"):
+    """As solar codes write a map: the scales are attached in Fortran's order."""
+    write_hdf5(path, {"Data": known.values.T, theta: np.radians(90 - known.lat), phi: np.radians(known.lon)})
+    with h5py.File(path, "a") as file:
+        for axis, name in enumerate((theta, phi)):
+            file[name].make_scale(name)
+            file["Data"].dims[axis].attach_scale(file[name])
+
+
+def test_scales_in_fortran_order(path, known, refused):
+    write_fortran(path, known, "theta", "phi")
+    assert known.error(path) < 1e-14
+    write_fortran(path, known)
+    assert known.error(path, axes={"theta": "dim1", "phi": "dim2"}) < 1e-14
+    refused("'axes: {theta: A, phi: B}'.*It has: Data, dim1, dim2")
+    refused("no 'dim3'.*Set phi to one of", axes={"theta": "dim1", "phi": "dim3"})
+    refused("swapped", axes={"theta": "dim2", "phi": "dim1"})
+    refused("If they are radians", axes={"lat": "dim1", "lon": "dim2"})
+
+
+@pytest.mark.parametrize("said_by", ["label", "scale"])
+def test_coordinates_known_by_hdf5_labels(path, known, said_by):
+    scales = {"t": [0.0, 0.5], "phi": np.radians(known.lon), "theta": np.radians(90 - known.lat)}
+    with h5py.File(path, "w") as file:
+        data = file.create_dataset("tasks/h", data=[0 * known.values.T, known.values.T])
+        for axis, (name, values) in enumerate(scales.items()):
+            scale = file.create_dataset(f"scales/hash_{axis}a", data=values)
+            scale.make_scale(name if said_by == "scale" else "")
+            data.dims[axis].label = name if said_by == "label" or name == "t" else ""
+            data.dims[axis].attach_scale(scale)
+    for options in (
+        {"select": {"t": 1}},
+        {"select": {"hash_0a": 1}, "axes": {"theta": "theta", "phi": "phi"}},
+    ):
+        assert known.error(path, **options) < 1e-14
+
+
+@pytest.mark.parametrize("writer", WRITERS[:2])
+def test_true_causes_of_having_no_grid(path, known, refused, writer):
+    known.dataset().assign_coords(lat=[f"{lat}N" for lat in known.lat]).to_netcdf(path, **writer)
+    refused("coordinate 'lat' is text")
+    sides = {name: ("side", [0, 1]) for name in ("x_range", "y_range", "z_range", "spacing", "dimension")}
+    xr.Dataset(sides | {"z": ("xysize", np.zeros(4))}).to_netcdf(path, **writer)
+    refused("GMT's old format.*grdconvert")
 
 
 def test_wrong_files(path, known, refused):

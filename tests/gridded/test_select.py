@@ -68,6 +68,35 @@ def test_the_line_that_a_refusal_gives_gets_past_it(path, known, writer):
     assert mean_of(path, re.search(r"'(select: .*?)'", str(caught.value))[1]) == 0
 
 
+@pytest.mark.parametrize("engine", ["scipy", "netcdf4", "h5netcdf"])
+@pytest.mark.parametrize("dtype", [str, bytes])
+def test_a_coordinate_of_text(path, known, engine, dtype):
+    data = stack(known).isel(level=0, drop=True).rename(time="season")
+    data.assign_coords(season=np.array(["DJF", "MAM", "SUMMER"], dtype)).to_netcdf(path, engine=engine)
+    assert mean_of(path, "select: {season: {value: MAM}}") == pytest.approx(10)
+    with pytest.raises(InputError, match="It has DJF, MAM, SUMMER"):
+        mean_of(path, "select: {season: {value: SON}}")
+
+
+@pytest.mark.parametrize(("since", "days"), [("2020-01-01", 0), ("2000-01-01", 7305), ("1850-01-01", 62091)])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_hours_stored_as_days(path, known, since, days, dtype):
+    time = ("time", (days + np.array([1, 2, 4]) / 24).astype(dtype), {"units": f"days since {since}"})
+    stack(known).isel(level=0, drop=True).assign_coords(time=time).to_netcdf(path, engine="scipy")
+    for value, expected in (("2020-01-01T01:00", 0), ("2020-01-01 02:00:00", 10), (days + 4 / 24, 20)):
+        assert mean_of(path, f"select: {{time: {{value: {value}}}}}") == pytest.approx(expected)
+
+
+def test_axes(path, known):
+    data = stack(known).isel(level=1, time=0, drop=True).rename(lat="a", lon="b")
+    for write in (data.to_netcdf, data.to_dataframe().to_csv):
+        write(path)
+        assert mean_of(path, "axes: {lat: a, lon: b}") == pytest.approx(1)
+        for axes in ("{lat: a, lon: c}", "{lat: a}", "{lat: a, theta: b}", "{lat: a, lon: a}", "[a, b]"):
+            with pytest.raises(InputError, match="axes: "):
+                mean_of(path, f"axes: {axes}")
+
+
 @pytest.mark.parametrize("order", ["lon, lat, value", "lat, lon, value"])
 def test_columns(path, known, refused, order):
     frame = known.dataset().rename(u="value").to_dataframe().reset_index()

@@ -33,7 +33,10 @@ _OTHER_FORMATS = {
     (b"BZh",): "compressed with bzip2. Unpack it with: bunzip2 -k IN",
     (b"\xfd7zXZ",): "compressed with xz. Unpack it with: unxz -k IN",
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a spreadsheet or an archive. Save it as CSV, or run: unzip IN",
-    (b"\x93NUMPY",): f"a NumPy array, which has no coordinates. Add them in Python: {_WITH_COORDINATES}",
+    (b"\x93NUMPY",): (
+        "a NumPy array, which has no coordinates. If it holds spherical harmonic coefficients, give it "
+        f"as 'coefficients' in place of 'grid'. Otherwise add the coordinates in Python: {_WITH_COORDINATES}"
+    ),
     (b"PAR1",): "Parquet. Convert it with: pandas.read_parquet('IN').to_csv('OUT.csv')",
     (b"version https://git-lfs",): "a Git LFS pointer. Fetch the data with: git lfs pull",
     (b"<!DOCTYPE", b"<!doctype", b"<html"): "a web page. Download the data file itself.",

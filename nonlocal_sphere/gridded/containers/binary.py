@@ -20,10 +20,12 @@ Region = tuple[slice, ...]
 
 DEFAULT_FILLS = {"i2": -32767, "u2": 2**16 - 1, "i4": 1 - 2**31, "u4": 2**32 - 1, "i8": 2 - 2**63}
 DEFAULT_FILLS |= {"u8": 2**64 - 2, "f4": 15 << 119, "f8": 15 << 119}
+HDF4_CALIBRATION = ("calibrated_nt", "scale_factor_err", "add_offset_err")
+"""The attributes that HDF4's SDsetcal writes beside the scale and the offset. Converters keep them."""
 _ATTRIBUTES = (
     *("units", "standard_name", "long_name", "calendar", "scale_factor", "add_offset", "_Unsigned"),
     *("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"),
-    *("grid_mapping", "grid_mapping_name"),
+    *("grid_mapping", "grid_mapping_name", "NAME", *HDF4_CALIBRATION),
 )
 _FILTERS = {4: "szip", 307: "bzip2", 32001: "blosc", 32004: "lz4", 32015: "zstd", 32026: "blosc2"}
 _HDF5 = "HDF5 or netCDF-4"
@@ -41,6 +43,10 @@ class Variable:
     """What the entries hold that were never written."""
     read: Callable[[Region], Array]
     """The stored numbers in a region, masked where they are known never to have been written."""
+    titles: tuple[str, ...] = ()
+    """HDF5's labels of the dimensions, which may differ from the names of their scales."""
+    is_text: bool = False
+    """Whether it holds strings, as the coordinate of seasons does."""
 
     def text(self, attribute: str) -> str:
         items = np.ravel(self.attributes.get(attribute, ""))
@@ -51,6 +57,18 @@ class Variable:
 def described(name: str, attributes: Mapping[str, Any]) -> Variable:
     """A variable that is there only for its attributes, as CF's grid mappings are."""
     return Variable(name, (1,), (name,), attributes, None, np.zeros(1).__getitem__)
+
+
+def strings(name: str, dimensions: tuple[str, ...], stored: Array | h5py.Dataset) -> Variable:
+    """Makes a variable of strings. Classic netCDF spells each along a last dimension of characters."""
+    rank = stored.ndim - (stored.ndim > 1 and stored.dtype == "S1")
+
+    def read(region: Region) -> Array:
+        with damage_refused("netCDF or HDF5"):
+            items = (b"".join(np.ravel(item)) for item in stored[region])
+            return np.array([item.decode(errors="replace").strip() for item in items])
+
+    return Variable(name, stored.shape[:rank], dimensions[:rank], {}, None, read, is_text=True)
 
 
 @contextmanager
@@ -115,6 +133,8 @@ def open_hdf5(path: Path) -> Iterator[list[Variable]]:
             only_dimension = "not a netCDF variable" in str(item.attrs.get("NAME"))
             if not only_dimension:
                 variables.append(_hdf5_variable(name, item))
+        elif isinstance(item, h5py.Dataset) and item.shape and h5py.check_string_dtype(item.dtype):
+            variables.append(strings(name, _dimensions(name, item), item))
 
     with ExitStack() as stack:
         with damage_refused(_HDF5):
@@ -127,16 +147,32 @@ def open_hdf5(path: Path) -> Iterator[list[Variable]]:
         yield variables
 
 
+def _dimensions(name: str, dataset: h5py.Dataset) -> tuple[str, ...]:
+    """Returns the name of each axis: that of its scale, or else its label."""
+    if dataset.is_scale and (dataset.ndim == 1 or dataset.dtype == "S1"):
+        return (name,)
+    return tuple(axis[0].name[1:] if len(axis) else axis.label for axis in _axes(dataset))
+
+
+def _axes(dataset: h5py.Dataset) -> list[Any]:
+    """Returns HDF5's dimensions. Fortran programs attach their scales in reverse, which the lengths show."""
+
+    def fit(axes: list[Any]) -> bool:
+        return all(not len(axis) or axis[0].size == n for axis, n in zip(axes, dataset.shape, strict=True))
+
+    axes = list(dataset.dims)
+    return axes[::-1] if not fit(axes) and fit(axes[::-1]) else axes
+
+
 def _hdf5_variable(name: str, dataset: h5py.Dataset) -> Variable:
-    if dataset.is_scale and dataset.ndim == 1:
-        dimensions: tuple[str, ...] = (name,)
-    else:
-        dimensions = tuple(axis[0].name[1:] if len(axis) else axis.label for axis in dataset.dims)
+    dimensions, titles = _dimensions(name, dataset), tuple(axis.label for axis in _axes(dataset))
     fill = DEFAULT_FILLS.get(dataset.dtype.str[1:]) if "_NCProperties" in dataset.file.attrs else None
     if dataset.dtype.itemsize > 1 and dataset.fillvalue:
         fill = dataset.fillvalue
     attributes = {key: dataset.attrs[key] for key in _ATTRIBUTES if key in dataset.attrs}
-    return Variable(str(name), dataset.shape, dimensions, attributes, fill, partial(_read, name, dataset))
+    return Variable(
+        str(name), dataset.shape, dimensions, attributes, fill, partial(_read, name, dataset), titles
+    )
 
 
 def _read(name: str, dataset: h5py.Dataset, region: Region) -> Array:

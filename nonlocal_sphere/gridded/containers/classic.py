@@ -13,7 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
-from nonlocal_sphere.gridded.containers.binary import DEFAULT_FILLS, Variable, damage_refused, described
+from nonlocal_sphere.gridded.containers.binary import (
+    DEFAULT_FILLS,
+    Variable,
+    damage_refused,
+    described,
+    strings,
+)
 
 _TYPES = dict(enumerate(["i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"], 1))
 
@@ -79,7 +85,10 @@ def _variables(content: mmap.mmap) -> Iterator[Variable]:
             raise ValueError("a length is negative")
         if not shape and "grid_mapping_name" in attributes:
             yield described(name, attributes)
-        elif shape and dtype.kind != "S":
+        elif shape:
             data = np.ndarray(shape, dtype, content, start if all(shape) else 0, strides)
-            fill = DEFAULT_FILLS.get(dtype.str[1:])
-            yield Variable(name, data.shape, labels, attributes, fill, data.__getitem__)
+            if dtype.kind == "S":
+                yield strings(name, labels, data)
+            else:
+                fill = DEFAULT_FILLS.get(dtype.str[1:])
+                yield Variable(name, data.shape, labels, attributes, fill, data.__getitem__)

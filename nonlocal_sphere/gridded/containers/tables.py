@@ -18,33 +18,43 @@ from nonlocal_sphere.gridded.containers.cells import (
     is_number,
     numbers,
 )
+from nonlocal_sphere.gridded.containers.coefficients import is_coefficient_table
 from nonlocal_sphere.gridded.field import Field, Points, Source
-from nonlocal_sphere.gridded.options import GridOptions, choose, entry, selected
+from nonlocal_sphere.gridded.options import GridOptions, choose, entry, named_axes, selected
 
 _INDEX = re.compile(r"|#|unnamed: \d+|index|id|row", re.IGNORECASE)
 _DIMENSION = re.compile(r"time|date|year|month|p?lev|level", re.IGNORECASE)
 _NO_COORDINATES = (
     "No coordinates were found, and bare numbers are ambiguous. For a list of points, name its columns in "
     "their order, as in 'columns: [{}]'. Give a matrix its longitudes in the first row and latitudes in "
-    "the first column."
+    "the first column. Rows of l m C S go under 'coefficients', in place of 'grid'."
 )
 
 
 def table_source(text: Text, options: GridOptions) -> Source:
     rows = text.head
     if options.columns:
-        return _long_table(text, _given_header(rows, tuple(options.columns)), options)
+        return _long_table(text, _given_header(rows, tuple(options.columns), options), options)
     headers = [k for k, row in enumerate(rows) if not row.comment or _is_commented_header(row, rows[k + 1 :])]
     named = None
     for k in headers:
-        if all(_coordinate_columns(rows[k].cells)):
+        if _names_both(rows[k].cells, options):
             named = k  # A title may name the coordinates too, so take the last before the numbers.
         elif named is not None and sum(map(is_number, rows[k].cells)) > 1:
             break
     if named is not None:
         return _long_table(text, rows[named], options)
+    if options.axes:
+        wanted = " and ".join(f"'{name}'" for name in options.axes.values())
+        raise InputError(f"axes: no header has the columns {wanted}. Name two columns, or remove 'axes'.")
+    if is_coefficient_table(rows):
+        raise InputError(
+            "These are spherical harmonic coefficients. Write 'coefficients' in place of 'grid'."
+        )
     for k in headers:
         filled = [cell for cell in rows[k].cells if cell]
+        if k == len(rows) - 1 and is_number(rows[k].cells[0]):  # One row of numbers is no matrix's border.
+            break
         if sum(map(is_number, filled)) >= max(2, 0.7 * len(filled)):
             return _matrix(text, rows[k], options)
     raise InputError(_no_coordinates(rows))
@@ -59,9 +69,9 @@ def _no_coordinates(rows: list[Row]) -> str:
     return _NO_COORDINATES.format("lat, lon, value" if is_lat_first else "lon, lat, value")
 
 
-def _given_header(rows: list[Row], names: tuple[str, ...]) -> Row:
+def _given_header(rows: list[Row], names: tuple[str, ...], options: GridOptions) -> Row:
     """The user's names, as if they stood above the first row of numbers."""
-    if not all(_coordinate_columns(names)):
+    if not _names_both(names, options):
         raise InputError("columns: name a latitude and a longitude among them, as in [lon, lat, value].")
     first = next((row for row in rows if not row.comment and sum(map(is_number, row.cells)) > 1), None)
     if first is None:
@@ -95,9 +105,14 @@ def _width(names: tuple[str, ...]) -> int:
     return max(k for k, name in enumerate(names) if name) + 1
 
 
-def _coordinate_columns(names: tuple[str, ...]) -> tuple[list[int], list[int]]:
+def _names_both(names: tuple[str, ...], options: GridOptions) -> bool:
+    """Tells whether a row names a latitude and a longitude."""
+    return {*options.axes.values()} <= {*names} if options.axes else all(_coordinate_columns(names, {}))
+
+
+def _coordinate_columns(names: tuple[str, ...], given: dict[int, Label]) -> tuple[list[int], list[int]]:
     """The columns with the best claim to hold latitudes, and those for longitudes."""
-    labels = {
+    labels = given or {
         k: label for k, name in enumerate(names[:1000]) if not is_number(name) and (label := label_of(name))
     }
 
@@ -110,7 +125,8 @@ def _coordinate_columns(names: tuple[str, ...]) -> tuple[list[int], list[int]]:
 
 def _long_table(text: Text, header: Row, options: GridOptions) -> Source:
     names, width, body = header.cells, _width(header.cells), _body(text, header)
-    lats, lons = _coordinate_columns(names)
+    given = named_axes(options, [(name,) for name in names])
+    lats, lons = _coordinate_columns(names, given)
     if len(lats) > 1 or len(lons) > 1:
         twins = " and ".join(f"'{names[k]}'" for k in (lats if len(lats) > 1 else lons))
         raise InputError(f"line {header.line}: {twins} name the same coordinate. Keep one of them.")
@@ -153,7 +169,7 @@ def _long_table(text: Text, header: Row, options: GridOptions) -> Source:
         table, lines = table[kept], lines[kept]
 
     def axis(k: int, stated: Array) -> Axis:
-        if not (label := label_of(names[k], units[k])):
+        if not (label := given.get(k) or label_of(names[k], units[k])):
             raise InputError(f"'{names[k]}' has the unit '{units[k][:40]}'. Use degrees or radians.")
         return Axis(label, stated)
 

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from itertools import pairwise
 from posixpath import basename, dirname
 
@@ -15,7 +16,12 @@ from nonlocal_sphere.gridded.axes import Axis, Label, label_of
 from nonlocal_sphere.gridded.containers.binary import Region, Variable
 from nonlocal_sphere.gridded.containers.packing import unpack
 from nonlocal_sphere.gridded.field import REGRID, Field, Points, Source, check_size
-from nonlocal_sphere.gridded.options import GridOptions, choose, entry, listing, selected
+from nonlocal_sphere.gridded.options import GridOptions, choose, entry, listing, named_axes, selected
+
+_ROUND_SECONDS = (3600, 600, 60, 1)
+"""A date is taken to be a multiple of the first of these that its precision allows."""
+_CLOCK_ROUNDING = 1e-3
+"""Seconds by which a time in float64 may be off."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +38,10 @@ class _Coordinate:
 
 
 def variable_source(variables: list[Variable], options: GridOptions) -> Source:
-    labels = {variable: label for variable in variables if (label := _label(variable))}
-    grids = {variable: _grids(variable, labels) for variable in variables}
+    labels = _labels(variables, options)
+    texts = [variable for variable in labels if variable.is_text]
+    numeric = {variable: label for variable, label in labels.items() if not variable.is_text}
+    grids = {variable: [] if variable.is_text else _grids(variable, numeric) for variable in variables}
     coordinates = {part.variable for found in grids.values() for pair in found for part in pair}
     fields = [
         variable
@@ -41,12 +49,7 @@ def variable_source(variables: list[Variable], options: GridOptions) -> Source:
         if grids[variable] and variable not in coordinates and not _is_coordinate(labels.get(variable))
     ]
     if not fields:
-        raise InputError(
-            _other_coordinates(variables)
-            or "No variable has both a latitude and a longitude coordinate. Add them, named lat and lon or "
-            "with the units degrees_north and degrees_east. "
-            f"It has: {listing([v.name for v in variables]) or 'none'}."
-        )
+        raise InputError(_other_coordinates(variables) or _no_field(variables, texts, options))
     names = [variable.name for variable in fields]
     # If all the fields share a grid, it is judged before the user is asked to choose among them.
     shared = len({tuple(part.variable for part in grids[field][0]) for field in fields}) == 1
@@ -85,6 +88,22 @@ def variable_source(variables: list[Variable], options: GridOptions) -> Source:
     return Source(*((points.lat, points.lon) if points else axes), load, doubt)
 
 
+def _no_field(variables: list[Variable], texts: list[Variable], options: GridOptions) -> str:
+    """Says why no variable lies on a grid. `texts` are named as coordinates, but hold strings."""
+    if {"x_range", "y_range", "spacing", "dimension", "z"} <= {variable.name for variable in variables}:
+        return "This is a grid in GMT's old format. Convert it with: gmt grdconvert IN -GOUT.nc=nd"
+    if texts:
+        return f"The coordinate '{texts[0].name}' is text. Store it as numbers, in degrees."
+    if options.axes:
+        shapes = listing([f"{variable.name} {variable.shape}" for variable in variables])
+        return f"axes: no variable lies along both of these. Name the coordinates of one. It has: {shapes}."
+    return (
+        "No variable has both a latitude and a longitude coordinate. Name them, as in "
+        "'axes: {lat: A, lon: B}' for degrees, or 'axes: {theta: A, phi: B}' for colatitude and longitude "
+        f"in radians. It has: {listing([variable.name for variable in variables]) or 'none'}."
+    )
+
+
 def _clash(first: int, second: int, place: str) -> str:
     return f"entry {second}: The point at {place} has another value at entry {first}. Keep one of them."
 
@@ -116,11 +135,22 @@ def _is_rotated(variable: Variable) -> bool:
     )
 
 
-def _label(variable: Variable) -> Label | None:
-    description = variable.text("standard_name") or variable.text("long_name")
-    if description.startswith("projection_") or _is_rotated(variable):
-        return None
-    return label_of(basename(variable.name), variable.text("units"), description)
+def _labels(variables: list[Variable], options: GridOptions) -> dict[Variable, Label]:
+    """Finds the coordinates by `axes`, or else by their names, attributes and HDF5 labels."""
+    titles = {
+        name: title for v in variables for name, title in zip(v.dimensions, v.titles, strict=False) if title
+    }
+    names = [(v.name, basename(v.name), titles.get(v.name, ""), v.text("NAME")) for v in variables]
+    if options.axes:
+        return {variables[k]: label for k, label in named_axes(options, names).items()}
+    labels = {}
+    for variable, (_, *own) in zip(variables, names, strict=True):
+        description = variable.text("standard_name") or variable.text("long_name")
+        if not description.startswith("projection_") and not _is_rotated(variable):
+            found = (label_of(name, variable.text("units"), description) for name in own)
+            if label := next(filter(None, found), None):
+                labels[variable] = label
+    return labels
 
 
 def _is_coordinate(label: Label | None) -> bool:
@@ -133,7 +163,7 @@ def _grids(field: Variable, labels: dict[Variable, Label]) -> list[tuple[_Coordi
         _Coordinate(variable, label, axes)
         for variable, label in labels.items()
         if variable is not field
-        for axes in _alignments(variable, field)
+        for axes in _alignments(variable, label, field)
     ]
     pairs = [
         (lat, lon)
@@ -156,7 +186,7 @@ def _grids(field: Variable, labels: dict[Variable, Label]) -> list[tuple[_Coordi
     return [pair for pair in pairs if merit(pair) == best]
 
 
-def _alignments(coordinate: Variable, field: Variable) -> Sequence[tuple[int, ...]]:
+def _alignments(coordinate: Variable, meaning: Label, field: Variable) -> Sequence[tuple[int, ...]]:
     """The ways to lay a coordinate along a field's axes: by name where both have names, else by length."""
 
     def fits(own: int, axis: int) -> bool:
@@ -165,8 +195,8 @@ def _alignments(coordinate: Variable, field: Variable) -> Sequence[tuple[int, ..
             return False
         if name and other:
             return other in (name, basename(name))
-        if other and (label := label_of(basename(other))) and (mine := _label(coordinate)):
-            return label.is_longitude == mine.is_longitude
+        if other and (label := label_of(basename(other))):
+            return label.is_longitude == meaning.is_longitude
         # An array in another group that is not attached to a scale, such as our coefficients, is not on it.
         return not name or dirname(coordinate.name) == dirname(field.name)
 
@@ -189,6 +219,10 @@ def _region(
         axis: basename(variable.dimensions[axis] or (scale.name if scale else f"axis{axis}"))
         for axis, scale in scales.items()
     }
+    asked = {name.lower() for name in options.select or ()}
+    for axis, title in enumerate(variable.titles):  # A label is the plainer name, and the scale's serves too.
+        if title and axis in names and names[axis].lower() not in asked:
+            names[axis] = title
     choices = selected(options, names)
     if unchosen := [axis for axis in names if shape[axis] > 1 and axis not in choices]:
         counts = " and ".join(f"{shape[axis]} entries along '{names[axis]}'" for axis in unchosen)
@@ -199,11 +233,13 @@ def _region(
         )
     region = [slice(0, length) for length in shape]
     for axis, choice in choices.items():
-        numbers, dates = np.empty(0), []
-        if scale := scales[axis]:
+        numbers, words = np.empty(0), []
+        if (scale := scales[axis]) and scale.is_text:
+            words = scale.read((slice(0, shape[axis]),)).tolist()
+        elif scale:
             numbers = unpack(scale, marks=False, limits=False).values.astype(float).ravel()
-            dates = _dates(scale, numbers)
-        index = entry(names[axis], choice, shape[axis], numbers, dates)
+            words = _dates(scale, numbers)
+        index = entry(names[axis], choice, shape[axis], numbers, words)
         region[axis] = slice(index, index + 1)
     return tuple(region)
 
@@ -213,17 +249,34 @@ def _scale(variable: Variable, axis: int, others: list[Variable]) -> Variable | 
     name, length = variable.dimensions[axis], variable.shape[axis]
     lists = [other for other in others if math.prod(other.shape) == max(other.shape) == length]
     if name:
-        lists = [other for other in lists if name in (other.name, basename(other.name))]
+        along = [other for other in lists if other.is_text and other.dimensions == (name,)]
+        lists = [other for other in lists if name in (other.name, basename(other.name))] or along
+    else:
+        lists = [other for other in lists if not other.is_text]
     return lists[0] if len(lists) == 1 else None
 
 
 def _dates(scale: Variable, numbers: Array) -> list[str]:
-    """CF times as text, if the units are such."""
+    """Returns CF times as text, if the units are such.
+
+    An hour is no binary fraction of a day, so 01:00 may be stored as 00:59:46. Such rounding is undone.
+    """
     import cftime  # It is slow to import.
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            dates = cftime.num2date(numbers, scale.text("units"), scale.text("calendar") or "standard")
+            zero, one, *dates = cftime.num2date(
+                np.append([0, 1], numbers), scale.text("units"), scale.text("calendar") or "standard"
+            )
+        seconds = np.array([3600 * d.hour + 60 * d.minute + d.second + 1e-6 * d.microsecond for d in dates])
+        slack, single = _CLOCK_ROUNDING, numbers.astype(np.float32)
+        if (numbers == single).all():
+            slack += float(np.spacing(np.abs(single).max())) * (one - zero).total_seconds()
+        for step in _ROUND_SECONDS:
+            shifts = step * np.round(seconds / step) - seconds
+            if np.abs(shifts).max() < slack:
+                dates = [date + timedelta(seconds=shift) for date, shift in zip(dates, shifts, strict=True)]
+                break
         return [date.isoformat() for date in dates]
     except (ValueError, OverflowError, TypeError, AttributeError):
         return []
