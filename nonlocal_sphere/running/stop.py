@@ -1,7 +1,9 @@
 """Requests to stop: signals, the wall time, or word from a parent process."""
 
 import contextlib
+import errno
 import math
+import os
 import re
 import signal
 import threading
@@ -11,8 +13,14 @@ from types import FrameType
 
 from nonlocal_sphere.errors import InputError, StoppedError
 
-SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
+"""A terminal, a batch system or a limit on CPU time sends one of these before it ends a process."""
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_CLOCK_FORMS = (
+    r"(?:(?P<h>[0-9]+):)?(?P<m>[0-9]+):(?P<s>[0-9]+)",
+    r"(?P<d>[0-9]+)-(?P<h>[0-9]+)(?::(?P<m>[0-9]+)(?::(?P<s>[0-9]+))?)?",
+)
+"""SLURM reads these as [HH:]MM:SS and D-HH[:MM[:SS]]."""
 
 
 class Stop:
@@ -51,35 +59,62 @@ class Stop:
 
     @contextlib.contextmanager
     def on_signals(self) -> Iterator[None]:
-        """Catch the signals, in the main thread. A second Ctrl-C does not wait for the checkpoint."""
+        """Catch the signals, in the main thread. A second Ctrl-C does not wait for the checkpoint.
+
+        A SIGHUP that is ignored, as under `nohup`, stays ignored. Once SIGXCPU has come, the kernel repeats
+        it each second. It is then left ignored, since it would kill the process while that reports the stop.
+        """
 
         def handle(number: int, _frame: FrameType | None) -> None:
             is_urgent = number == signal.SIGINT and (self._is_setting_up or self._reason == "SIGINT")
             self.request(signal.Signals(number).name)
+            if number == signal.SIGHUP:
+                _leave_closed_terminal()
+            if number == signal.SIGXCPU and afterwards.get(number) == signal.SIG_DFL:
+                afterwards[number] = signal.SIG_IGN
             if is_urgent:
                 raise KeyboardInterrupt
 
         is_main = threading.current_thread() is threading.main_thread()
-        previous = {number: signal.signal(number, handle) for number in SIGNALS if is_main}
+        afterwards = {int(number): signal.getsignal(number) for number in SIGNALS if is_main}
+        if afterwards.get(signal.SIGHUP) == signal.SIG_IGN:
+            del afterwards[signal.SIGHUP]
         try:
+            for number in afterwards:
+                signal.signal(number, handle)
             yield
         finally:
-            for number, handler in previous.items():
+            for number, handler in afterwards.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
+def _leave_closed_terminal() -> None:
+    """Discard further output to a terminal that has hung up, where each write would raise an error."""
+    for descriptor in (1, 2):
+        try:
+            os.get_terminal_size(descriptor)
+        except OSError as error:
+            if error.errno == errno.EIO:
+                with open(os.devnull, "wb") as nowhere:
+                    os.dup2(nowhere.fileno(), descriptor)
+
+
 def parse_duration(text: str) -> float:
-    """Seconds, from 90, 45s, 1h30m, 2d, or SLURM's MM:SS, HH:MM:SS and D-HH:MM:SS."""
+    """Return the seconds in 45s, 1h30m, 2d or a time limit as SLURM writes it.
+
+    A bare number is seconds, although SLURM takes it for minutes.
+    """
     text, amount = text.replace(" ", "").lower(), r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
-    if clock := re.fullmatch(r"(?:(?:([0-9]+)-)?([0-9]+):)?([0-9]+):([0-9]+)", text):
-        return sum(
-            float(part or 0) * unit for part, unit in zip(clock.groups(), _UNITS.values(), strict=True)
-        )
+    if text in ("unlimited", "infinite"):
+        return math.inf
+    for form in _CLOCK_FORMS:
+        if clock := re.fullmatch(form, text):
+            return sum(float(value or 0) * _UNITS[unit] for unit, value in clock.groupdict().items())
     if re.fullmatch(amount, text):
         return float(text)
     part = amount + r"(d|h|m|s)(?:in|ec|r)?"
     if re.fullmatch(f"(?:{part})+", text):
         return sum(float(value) * _UNITS[unit] for value, unit in re.findall(part, text))
     raise InputError(
-        f"--walltime: '{text[:40]}' is not a duration. Write one as in 2h, 1h30m, 45s or 02:00:00."
+        f"--walltime: '{text[:40]}' is not a duration. Write one as in 2h, 1h30m, 45s, 02:00:00 or 1-12."
     )

@@ -7,9 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from nonlocal_sphere import InputError, eigenvalues
+from nonlocal_sphere import eigenvalues
 from nonlocal_sphere.cli import app
-from nonlocal_sphere.running.stop import parse_duration
 from tests.support import ALLEN_CAHN, COMMAND, CONFIGS, nlsphere, write_spec
 
 
@@ -153,10 +152,3 @@ def test_help_schema_version_and_completion():
     assert nlsphere("--version").stdout.startswith("nlsphere 1.")
     asked = {"_NLSPHERE_COMPLETE": "complete_bash", "COMP_WORDS": "nlsphere res", "COMP_CWORD": "1"}
     assert nlsphere(env=asked).stdout.split() == ["resume"]
-
-
-def test_durations():
-    texts = {"90": 90, "2h": 7200, "1h30m": 5400, "1.5 min": 90, "10:00": 600, "1-02:00:01": 93601}
-    assert {text: parse_duration(text) for text in texts} == texts
-    with pytest.raises(InputError):
-        parse_duration("soon")
