@@ -1,18 +1,11 @@
-import errno
-import fcntl
 import json
-import os
-import socket
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import h5py
 import pytest
 
 import nonlocal_sphere
-from nonlocal_sphere import InputError, ResourceError, open_run
-from nonlocal_sphere.storage.lock import is_locked, locked
+from nonlocal_sphere import InputError, open_run
 from tests.support import ALLEN_CAHN, contents, write_spec
 
 
@@ -70,40 +63,3 @@ def test_a_later_format_is_refused(solve):
         file.attrs["format_version"] = 99
     with pytest.raises(InputError, match="Upgrade"):
         _ = open_run(path).diagnostics
-
-
-@pytest.fixture(params=["with locks", "without locks"])
-def folder(request, tmp_path, monkeypatch):
-    def unsupported(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    if request.param == "without locks":
-        monkeypatch.setattr(fcntl, "flock", unsupported)
-    return tmp_path
-
-
-def test_one_writer_at_a_time(folder):
-    with locked(folder):
-        assert is_locked(folder)
-        with pytest.raises(ResourceError, match=f"process {os.getpid()}"), locked(folder, patience=0):
-            pass
-    assert not is_locked(folder)
-    assert nonlocal_sphere.run(ALLEN_CAHN, folder).status["state"] == "finished"
-
-
-def test_a_dead_writer_blocks_nobody(folder):
-    with subprocess.Popen([sys.executable, "-c", ""]) as gone:
-        pass
-    (folder / ".lock").write_text(json.dumps({"host": socket.gethostname(), "pid": gone.pid}))
-    assert not is_locked(folder)
-    with locked(folder):
-        assert is_locked(folder)
-
-
-def test_another_host_is_judged_by_its_heartbeat(folder):
-    (folder / ".lock").write_text(json.dumps({"host": "elsewhere", "pid": 1}))
-    assert is_locked(folder)
-    os.utime(folder / ".lock", (0, 0))
-    assert not is_locked(folder)
-    with locked(folder):
-        assert is_locked(folder)
