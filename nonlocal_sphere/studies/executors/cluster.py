@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from nonlocal_sphere.errors import InputError, ResourceError, missing_extra
+from nonlocal_sphere.errors import InputError, NlsphereError, ResourceError, missing_extra
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.stop import Stop
 from nonlocal_sphere.storage.directory import RunDirectory
@@ -30,6 +30,7 @@ _FIRST_NOTICE_SECONDS, _MOST_SECONDS_BETWEEN_NOTICES = 3.0, 3600.0
 _HANDOVER_SECONDS = 600.0
 """For a member that was told to stop to end its step, write its checkpoint and give up its lock."""
 _MOST_FRUITLESS_STARTS = 3
+_TLS_SETTINGS = "Dask's settings distributed.comm.tls.ca-file, .client.cert and .client.key"
 
 
 def require_dask() -> None:
@@ -51,7 +52,8 @@ def run_on_cluster(
             for ticket in tickets:
                 tasks.submit(ticket)
             while tasks.running and not options.stop.reason():
-                census.take()
+                if stalled := census.take():
+                    tasks.recall(stalled)
                 yield from tasks.collect()
                 time.sleep(POLL_SECONDS)
         except Exception as error:
@@ -76,16 +78,11 @@ def _connected(address: str) -> Iterator[Any]:
     def drop(_record: logging.LogRecord) -> bool:
         return False
 
+    _require_certificates(address)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except OSError:
-        raise ResourceError(
-            f"--scheduler: no Dask scheduler answers at {address}. Start one, and resume."
-        ) from None
-    except ValueError:
-        raise InputError(
-            f"--scheduler: '{address}' is not an address. Write one as in tcp://host:8786."
-        ) from None
+    except Exception as error:
+        raise _not_connected(address, error) from None
     # These print tracebacks when the scheduler goes, which we report ourselves.
     loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
     for logger in loggers:
@@ -97,6 +94,47 @@ def _connected(address: str) -> Iterator[Any]:
             client.close(timeout=_CENSUS_SECONDS)
         for logger in loggers:
             logger.removeFilter(drop)
+
+
+def _is_encrypted(address: str) -> bool:
+    return address.startswith(("tls://", "wss://"))
+
+
+def _require_certificates(address: str) -> None:
+    """Check Dask's settings for TLS, whose faults would otherwise pass for a scheduler that is absent."""
+    from distributed import Security
+
+    try:
+        settings = Security().get_connection_args("client")
+    except (OSError, ValueError) as error:
+        raise ResourceError(
+            f"--scheduler: the TLS certificates cannot be loaded: {error}. Check {_TLS_SETTINGS}, and resume."
+        ) from None
+    if address.startswith("tls://") and settings["ssl_context"] is None:
+        raise ResourceError(
+            f"--scheduler: {address} needs certificates, and Dask has none. "
+            f"Name their files in {_TLS_SETTINGS}, and resume."
+        )
+    if settings["require_encryption"] and not _is_encrypted(address):
+        raise InputError(f"--scheduler: Dask is set to require encryption. Give tls://, not {address}.")
+
+
+def _not_connected(address: str, error: Exception) -> NlsphereError:
+    """Explain why Dask's client could not connect."""
+    from distributed.comm import CommClosedError
+
+    if isinstance(error, CommClosedError):
+        remedy = (
+            f"Check that it uses TLS, with certificates that match {_TLS_SETTINGS}"
+            if _is_encrypted(address)
+            else "If it uses TLS, give its address with tls://"
+        )
+        return ResourceError(f"--scheduler: the server at {address} refused us. {remedy}, and resume.")
+    if isinstance(error, OSError):
+        return ResourceError(f"--scheduler: no Dask scheduler answers at {address}. Start one, and resume.")
+    return InputError(
+        f"--scheduler: '{address}' is not an address that Dask can use. Write one as in tls://host:8786."
+    )
 
 
 class _Tasks:
@@ -113,6 +151,17 @@ class _Tasks:
         key = f"nlsphere-{uuid.uuid4().hex}"
         self.running[self._client.submit(_on_worker, self._work, ticket._asdict(), key=key)] = ticket
 
+    def recall(self, workers: list[str]) -> None:
+        """Cancel the members that wait on these workers, so that `collect` submits them to others.
+
+        Dask leaves a task with a paused worker, however many other workers are idle.
+        """
+        client = self._client
+        assigned = client.sync(client.scheduler.processing, callback_timeout=_ANSWER_SECONDS)
+        keys = {key for worker in workers for key in assigned.get(worker, ())}
+        if futures := [future for future in self.running if future.key in keys]:
+            client.cancel(futures)
+
     def collect(self) -> Iterator[tuple[Ticket, Outcome]]:
         for future in [future for future in self.running if future.done()]:
             ticket = self.running.pop(future)
@@ -124,7 +173,7 @@ class _Tasks:
     def _outcome(self, future: Any, ticket: Ticket) -> Outcome:
         from distributed import KilledWorker
 
-        if future.cancelled():  # As by a restart of the cluster.
+        if future.cancelled():  # By `recall`, or by a restart of the cluster.
             return Outcome("stopped", "")
         if future.status == "error" and not isinstance(error := future.exception(), KilledWorker):
             return Outcome("failed", f"Dask could not run it: {type(error).__name__}: {error}")
@@ -153,27 +202,43 @@ def _last_checkpoint(ticket: Ticket) -> int:
 
 
 class _Census:
-    """Notices a lost scheduler, and says when it has no workers. They may be in a queue, so we wait."""
+    """The census notices a lost scheduler, and says when no worker can run a member.
+
+    Workers may be in a queue, or paused for only a while, so the study waits.
+    """
 
     def __init__(self, client: Any, warn: Callable[[str], None], resume: str) -> None:
         self._client, self._warn, self._resume = client, warn, resume
         self._taken = self._staffed = time.monotonic()
         self._notice_after = _FIRST_NOTICE_SECONDS
 
-    def take(self) -> None:
-        if self._client.status != "running":
+    def take(self) -> list[str]:
+        """Return the workers that are paused and run nothing. A paused one does finish what it has begun."""
+        client = self._client
+        if client.status != "running":
             raise ConnectionError
         if (now := time.monotonic()) < self._taken + _CENSUS_SECONDS:
-            return
+            return []
         self._taken = now
-        if self._client.nthreads(callback_timeout=_ANSWER_SECONDS):
+        workers = client.sync(client.scheduler.identity, callback_timeout=_ANSWER_SECONDS)["workers"]
+        stalled = [
+            address
+            for address, worker in workers.items()
+            if worker["status"] == "paused" and not worker["metrics"].get("task_counts", {}).get("executing")
+        ]
+        if len(workers) > len(stalled):
             self._staffed, self._notice_after = now, _FIRST_NOTICE_SECONDS
         elif (waited := now - self._staffed) >= self._notice_after:
             self._notice_after = waited + min(max(waited, 60), _MOST_SECONDS_BETWEEN_NOTICES)
-            self._warn(
-                f"The Dask scheduler has had no workers for {waited:.0f} s, and the study waits for one. "
-                f"Start a worker, or stop this and later continue with: {self._resume}"
+            problem = (
+                f"Every Dask worker is paused, as happens near its memory limit, and the study has waited "
+                f"{waited:.0f} s. Start a worker with a higher --memory-limit"
+                if stalled
+                else f"The Dask scheduler has had no workers for {waited:.0f} s, and the study waits for "
+                "one. Start a worker"
             )
+            self._warn(f"{problem}, or stop this and later continue with: {self._resume}")
+        return stalled
 
 
 def _on_worker(work: Work, fields: dict[str, Any]) -> tuple[str, ...]:
