@@ -4,7 +4,6 @@ import time
 from dataclasses import asdict
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InaccurateError, InputError, StoppedError
@@ -26,6 +25,7 @@ from nonlocal_sphere.stepping.integrator import Restart
 from nonlocal_sphere.storage.checkpoint import Checkpoints
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.files import remove
+from nonlocal_sphere.threads import one_blas_thread
 
 _REPORT_SECONDS = 5.0
 _VECTORS = "guess", "x", "best"
@@ -65,7 +65,7 @@ class Equilibrium(FieldJob):
     def prepare(self, resumed: RunDirectory | None) -> None:
         """A checkpoint has the guess too."""
         self._varied = Varied(self.problem)
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             self._start = None if resumed and resumed.checkpoint.exists() else self._beginning()
 
     def execute(self, journal: Journal) -> str:
@@ -75,7 +75,7 @@ class Equilibrium(FieldJob):
         self.write_spectrum(journal.directory, self.spec.degree)
         writer, name = self.writer(self.spec.degree), self._varied.name
         # BLAS gains little from threads here, and they would change its bits.
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             self._restart = self._resumed()
             self._findings = Findings(self.spec, writer, journal, self._restart.notes.get("findings", {}))
             self._can_stop = True
