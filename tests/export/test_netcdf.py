@@ -1,3 +1,7 @@
+import errno
+import io
+import os
+import resource
 import shutil
 import tracemalloc
 from types import SimpleNamespace
@@ -9,6 +13,8 @@ import xarray
 import yaml
 
 import nonlocal_sphere
+from nonlocal_sphere.storage import files
+from tests.support import nlsphere
 
 engines = pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
 
@@ -96,9 +102,45 @@ def test_memory_does_not_grow_with_the_times(runs, export, tmp_path):
 
 def test_a_full_disk_keeps_the_earlier_file(runs, export, monkeypatch):
     before = (path := export(runs["heat"], "a.nc")).read_bytes()
-    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
-    with pytest.raises(nonlocal_sphere.ResourceError, match="No space"):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(total=10**6, free=1000))
+    with pytest.raises(nonlocal_sphere.ResourceError, match="1 kB is free"):
         export(runs["heat"], "a.nc", "--raw")
+    assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
+
+
+def test_a_file_system_of_size_0_has_room(runs, export, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(total=0, free=0))
+    with xarray.open_dataset(export(runs["heat"], "new/folder/a.nc")) as data:
+        check_heat(data)
+        assert "format_version" not in data.attrs
+
+
+@pytest.mark.parametrize(("share", "cause"), [(0.1, "ulimit -f allows"), (0.99, "File too large")])
+def test_a_limit_on_the_size_of_files_keeps_the_earlier_file(runs, export, share, cause):
+    """The second limit admits the values, but not the header too."""
+    before = (path := export(runs["heat"], "a.nc", "--grid 30 60")).read_bytes()
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * len(before)),) * 2)
+
+    result = nlsphere("export", runs["heat"].path, "--out", path, "--grid", 30, 60, preexec_fn=limit)
+    assert result.returncode == 1 and cause in result.stderr
+    assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("share", [0, 0.2, 0.5, 0.99])
+def test_a_quota_keeps_the_earlier_file(runs, export, monkeypatch, share):
+    before = (path := export(runs["heat"], "a.nc")).read_bytes()
+
+    class Rationed(io.FileIO):
+        def write(self, content):
+            if self.tell() + len(content) > share * len(before):
+                raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
+            return super().write(content)
+
+    monkeypatch.setattr(files, "_Muffled", type("Muffled", (files._Muffled, Rationed), {}))
+    with pytest.raises(nonlocal_sphere.ResourceError, match="quota"):
+        export(runs["heat"], "a.nc")
     assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
 
 
