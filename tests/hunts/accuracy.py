@@ -7,8 +7,8 @@ python -m tests.hunts.accuracy --read results.jsonl
 """
 
 import argparse
-import logging
 import json
+import logging
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
