@@ -7,6 +7,8 @@ import sys
 SECTIONS = {
     "precision": (["benchmarks.precision", "plot"], {}),
     "steps": (["benchmarks.steps"], {}),
+    "whole-runs": (["benchmarks.whole_runs"], {}),
+    "fields": (["benchmarks.fields"], {}),
     "avx2": (["benchmarks.steps", "avx2"], {"NUMBA_CPU_NAME": "haswell", "DUCC0_MAX_PSABI_LEVEL": "3"}),
     "aggregation": (["benchmarks.aggregation"], {}),
     "scaling": (["benchmarks.scaling"], {}),

@@ -2,8 +2,8 @@
 
 The *tail* is the norm of the top tenth of the degrees. Where a spectrum decays geometrically, what lies
 beyond is a little smaller than the tail, and where it decays as a power it is up to three times as large.
-So the tail is a fair guess at the truncation error (Boyd, Chebyshev and Fourier Spectral Methods (2001),
-section 2.12), and it comes free with every step.
+So the tail is a fair guess at the truncation error (Boyd, Chebyshev and Fourier Spectral Methods, 2001),
+and it comes free with every step.
 """
 
 from collections.abc import Mapping, Sequence

@@ -5,7 +5,7 @@ error through the expression, err f(a, b) = |∂f/∂a| err a + |∂f/∂b| err 
 for fields that have the state's means and sizes. Each term's error is then taken to be white noise, which the
 operators around the term weigh by degree.
 
-Source: the running error bound of Higham, Accuracy and Stability of Numerical Algorithms (2002), section 3.3.
+Source: the running error bound of Higham, Accuracy and Stability of Numerical Algorithms (2002).
 """
 
 from collections import ChainMap

@@ -4,7 +4,7 @@ A function's extremes over an interval lie at its ends or at its critical points
 hull of a few values. The result may be too wide, since u − u is enclosed as if its two u's were independent,
 but it cannot miss a narrow peak. Rounding is not directed: the bounds find features, and prove nothing.
 
-Source: Moore, Kearfott and Cloud, Introduction to Interval Analysis (2009), chapters 5 and 6.
+Source: Moore, Kearfott and Cloud, Introduction to Interval Analysis (2009).
 """
 
 from collections.abc import Mapping, Sequence

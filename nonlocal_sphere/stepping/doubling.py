@@ -52,7 +52,7 @@ class DoubledSteps(RingIntegrator, AdaptiveIntegrator):
     error proportional to the tolerance. Unlike an embedded pair, this serves every table, and also sees
     the error in a forcing term.
 
-    Source: Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I (1993), section II.4.
+    Source: Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I (1993).
     """
 
     def __init__(

@@ -14,8 +14,8 @@ D = W (N(u′) − N(u*)). That is large where N is stiff, so it counts toward t
 
 The weights are functions of ℓ alone, so a new step or order costs O(n).
 
-Sources: Hochbruck and Ostermann, Exponential integrators, Acta Numerica 19 (2010), section 2.5, for the
-formula; Shampine and Gordon, Computer Solution of Ordinary Differential Equations (1975), for the mode.
+Sources: Hochbruck and Ostermann, Exponential integrators, Acta Numerica 19 (2010), for the formula;
+Shampine and Gordon, Computer Solution of Ordinary Differential Equations (1975), for the mode.
 """
 
 from collections.abc import Sequence
