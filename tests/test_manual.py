@@ -10,6 +10,7 @@ import yaml
 import nonlocal_sphere
 from nonlocal_sphere.expressions.functions import ARITY
 from nonlocal_sphere.models import MODELS
+from nonlocal_sphere.running.wording import CODES
 from nonlocal_sphere.spec.schema import Spec
 from nonlocal_sphere.stepping.schemes import SCHEMES
 from tests.manual import COMMANDS, ENVIRONMENT, Reader
@@ -67,6 +68,11 @@ def test_the_gallery_has_each_model_with_its_defaults_example_and_picture():
 
 def test_the_citation_has_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_bytes())["version"] == nonlocal_sphere.__version__
+
+
+def test_every_code_of_a_notice_is_documented():
+    page = (ROOT / "docs" / "warnings.md").read_text()
+    assert [code for code in CODES if f"`{code}`" not in page] == []
 
 
 def test_every_spec_key_is_documented():

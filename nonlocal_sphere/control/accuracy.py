@@ -9,9 +9,10 @@ from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import blowup, growth, planning, policy
 from nonlocal_sphere.control.controller import Controller
 from nonlocal_sphere.control.degree import DegreeControl, DegreeRecord
-from nonlocal_sphere.control.family import COMPANION_LADDER, RUN_LADDER, Family, rung
+from nonlocal_sphere.control.family import RUN_LADDER, Family, companion_ladder, rung
 from nonlocal_sphere.control.pair import Comparison, Pair
 from nonlocal_sphere.control.planning import Goal, Outcome, Plan
+from nonlocal_sphere.control.steering import DegreeSteering, step_tolerances
 from nonlocal_sphere.expressions.rounding import EPSILON
 from nonlocal_sphere.notices import Notice, Warn
 from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator
@@ -34,14 +35,6 @@ class Method(NamedTuple):
     """It takes the equations and a tolerance."""
 
 
-def companion_ladder(limit: int) -> list[int]:
-    """The companion's degrees, which keep their distance from a limit that is not on the run's ladder."""
-    if not limit:
-        return [0]
-    low = [degree for degree in COMPANION_LADDER if degree * policy.LEAST_DEGREE_RATIO <= limit]
-    return [*low, rung(COMPANION_LADDER, math.ceil(limit * policy.DEGREE_RATIO_AT_THE_LIMIT))]
-
-
 class Attempt:
     """It owns the pair, keeps its `outcome`, and decides at each saved time whether to go on.
 
@@ -60,36 +53,24 @@ class Attempt:
         warn: Warn,
     ) -> None:
         self.goal, self.plan, self._times, self._warn = goal, plan, times, warn
-        self._family, self._companion_ladder = methods[0].family, companion_ladder(plan.limit)
-        own = notes.get("attempt", {})
-        self.outcome = (
-            Outcome(**own["outcome"]) if own else Outcome(plan.tolerance, plan.truncation, times[-1])
-        )
-        self.outcome.extend(times[-1])
-        self.cause: str | None = own.get("cause")
+        self._family = methods[0].family
+        self.outcome = Outcome(plan.tolerance, plan.truncation, times[-1])
+        self.cause: str | None = None
         """Why the accuracy is out of reach, once that is decided."""
-        self._accepted_error: float = own.get("accepted_error", 0.0)
+        self._accepted_error = 0.0
         """An error that will stay, so that it is pointless to keep far below it."""
-        saved = Pair.degree_records(notes)
-        self._records = (
-            [DegreeRecord(**r) for r in saved] if saved else [DegreeRecord(0, 0, 0) for _ in methods]
-        )
-        if not saved and plan.is_last and max(goal.unseen, goal.lost) > goal.accuracy:
-            self._accepted_error = max(goal.unseen, goal.lost)
-        self._steer_degrees(steps_left=policy.STEPS_ASSUMED)
-        controllers = []
-        for method, ladder, record in zip(
-            methods, (RUN_LADDER, self._companion_ladder), self._records, strict=True
-        ):
-            degrees = DegreeControl(method.family, ladder, record, times)
-            if not saved:
-                assert spectra is not None
-                degrees.begin(spectra)
-                self._steer_degrees(steps_left=policy.STEPS_ASSUMED)
-            controllers.append(Controller(method.integrator(method.family.ode(record.degree), 0.0), degrees))
-        self.pair = Pair(
-            controllers[0], controllers[1], times[-1], goal.seeded, remembering(self._reviewed, most=0)
-        )
+        if own := notes.get("attempt"):
+            self.outcome = Outcome(**own["outcome"])
+            self.outcome.extend(times[-1])
+            self.cause, self._accepted_error = own["cause"], own["accepted_error"]
+        elif plan.is_last and goal.least_error > goal.accuracy:
+            self._accepted_error = goal.least_error
+
+        saved = [DegreeRecord(**record) for record in Pair.degree_records(notes) or ()]
+        self._records = saved or [DegreeRecord(0, 0, 0) for _ in methods]
+        self._degrees = DegreeSteering(goal, plan, self._family, *self._records)
+        run, companion = self._controllers(methods, spectra)
+        self.pair = Pair(run, companion, times[-1], goal.seeded, remembering(self._reviewed, most=0))
         self._steer_steps()
 
     @property
@@ -114,12 +95,11 @@ class Attempt:
         """The same at a saved time, where the accuracy must hold. It may raise `Retry`."""
         goal, plan, outcome = self.goal, self.plan, self.outcome
         self._look_for_bands()
-        error = self._note(comparison := self.pair.compare(state, time), state, time)
+        comparison = self.pair.compare(state, time)
+        error = self._note(comparison, state, time)
         outcome.enter(time, comparison.measured)
-        outcome.error, outcome.extrapolated = (
-            max(outcome.error, error),
-            max(outcome.extrapolated, comparison.extrapolated),
-        )
+        outcome.error = max(outcome.error, error)
+        outcome.extrapolated = max(outcome.extrapolated, comparison.extrapolated)
         outcome.last_saved = time
         if plan.is_pilot:
             if outcome.is_saturated:
@@ -134,9 +114,10 @@ class Attempt:
             self._accept(error)
         elif plan.failure and not any(time < t < plan.failure["time"] for t in self._times):
             self._accepted_error = policy.SATURATED
-            self._steer_degrees(self._steps_left())
-        for name in comparison.left_out * (not self.is_discarded):
-            self._warn(Notice("only_rounding", field=name))
+            self._steer_degrees()
+        if not self.is_discarded:
+            for name in comparison.left_out:
+                self._warn(Notice("only_rounding", field=name))
         return error
 
     def next_plan(self) -> Plan:
@@ -148,17 +129,29 @@ class Attempt:
         outcome.broke_at = time = pair.time
         pair.follow(time * (1 + policy.SAME_BLOW_UP))
         self._take_stock()
-        known = (
-            plan.failure
-            and blowup.is_same_time(plan.failure["time"], time)
-            and Notice.from_data(plan.failure | {"time": time})
-        )
-        notice = known or blowup.of_a_pair(plan, outcome)
+        if plan.failure and blowup.is_same_time(plan.failure["time"], time):
+            notice: Notice | None = Notice.from_data(plan.failure | {"time": time})
+        else:
+            notice = blowup.of_a_pair(plan, outcome)
         if notice and not (plan.is_pilot or self.is_discarded):
             return notice
         if notice:
             raise Retry(replace(self.next_plan(), limit=plan.limit, failure=notice.as_data()))
         raise Retry(planning.after_breakdown(goal, plan, outcome))
+
+    def _controllers(self, methods: Sequence[Method], spectra: Array | None) -> list[Controller]:
+        """The run's comes first, since what it loses of the data sets the bounds of the companion."""
+        ladders = RUN_LADDER, companion_ladder(self.plan.limit)
+        controllers = []
+        self._degrees.steer(self._accepted_error, policy.STEPS_ASSUMED)
+        for method, ladder, record in zip(methods, ladders, self._records, strict=True):
+            degrees = DegreeControl(method.family, ladder, record, self._times)
+            if spectra is not None:
+                degrees.begin(spectra)
+                self._degrees.steer(self._accepted_error, policy.STEPS_ASSUMED)
+            steps = method.integrator(method.family.ode(record.degree), 0.0)
+            controllers.append(Controller(steps, degrees))
+        return controllers
 
     def _estimate(self, comparison: Comparison) -> float:
         pair, held = self.pair, max(record.degree for record in self._records)
@@ -198,24 +191,21 @@ class Attempt:
         pair = self.pair
         pair.estimate = self._note(pair.compare(pair.state, pair.time), pair.state, pair.time)
         self._look_for_bands()
-        is_far_off = (
-            min(self.outcome.excess_tail, pair.estimate) > policy.DOUBT_OF_A_FORECAST * self.goal.accuracy
-        )
+        from_the_limit = min(self.outcome.excess_tail, pair.estimate)
+        is_far_off = from_the_limit > policy.DOUBT_OF_A_FORECAST * self.goal.accuracy
         if self.outcome.is_capped and is_far_off and not self.plan.is_pilot:
-            self._accept(min(self.outcome.excess_tail, pair.estimate))
+            self._accept(from_the_limit)
         if self.plan.is_last and pair.estimate >= 1:
             self._accept(pair.estimate)
-        self._steer_degrees(self._steps_left())
+        self._steer_degrees()
 
     def _look_for_bands(self) -> None:
         """A hidden band needs the degree from the start, since its seed may have been dropped at any time."""
         plan, band = self.plan, growth.top_of_band(self.pair.record.hidden)
         self.outcome.band = band
         if band > plan.lowest and plan.lowest <= self.goal.highest and not self.cause:
-            lowest, limit = (
-                rung(RUN_LADDER, band),
-                min(max(plan.limit, rung(RUN_LADDER, band)), self.goal.highest),
-            )
+            lowest = rung(RUN_LADDER, band)
+            limit = min(max(plan.limit, lowest), self.goal.highest)
             raise Retry(replace(plan, lowest=lowest, limit=limit))
 
     def _decide(self, comparison: Comparison, error: float, time: float) -> None:
@@ -230,69 +220,33 @@ class Attempt:
             raise Retry(following)
 
     def _cause(self, comparison: Comparison, error: float) -> str:
-        outcome = self.outcome
-        is_unheld = (
-            error > policy.DOUBT_OF_A_FORECAST * comparison.error or self.goal.unseen > self.goal.accuracy
-        )
-        if (
-            (is_unheld and error > policy.ONLY_ROUNDING)
-            or outcome.band > self.goal.highest
-            or self.goal.lost > self.goal.accuracy
-        ):
+        """The degree is to blame for what both solutions lack, and for a tail as large as the error."""
+        goal, outcome = self.goal, self.outcome
+        is_shared = error > policy.DOUBT_OF_A_FORECAST * comparison.error or goal.unseen > goal.accuracy
+        if is_shared and error > policy.ONLY_ROUNDING:
             return "degree"
-        is_from_rounding = error <= policy.DOUBT_OF_A_FORECAST * self.goal.faintness
-        if (
-            outcome.is_capped
-            and not is_from_rounding
-            and error <= policy.GAIN_OF_A_TAIL * outcome.excess_tail
-        ):
+        if outcome.band > goal.highest or goal.lost > goal.accuracy:
+            return "degree"
+        is_from_rounding = error <= policy.DOUBT_OF_A_FORECAST * goal.faintness
+        is_from_the_tail = outcome.is_capped and error <= policy.GAIN_OF_A_TAIL * outcome.excess_tail
+        if is_from_the_tail and not is_from_rounding:
             return "degree"
         return "rounding" if comparison.is_rounding else "sensitivity"
 
     def _accept(self, error: float) -> None:
         self._accepted_error = max(self._accepted_error, error)
         self._steer_steps()
-        self._steer_degrees(self._steps_left())
-
-    def _steps_left(self) -> float:
-        pair = self.pair
-        foreseen = pair.count * (self._times[-1] / pair.time - 1) if pair.time else 0
-        return max(min(foreseen, policy.STEPS_ASSUMED * pair.count), policy.STEPS_ASSUMED)
+        self._steer_degrees()
 
     def _steer_steps(self) -> None:
         """On the way to a blow-up the steps stay accurate, since its time is a result."""
         accepted = 0.0 if self.plan.failure and not self.cause else self._accepted_error
-        harmless = min(policy.HARMLESS_TOLERANCE * accepted, policy.PILOT_TOLERANCE)
-        self.pair.companion.steer(tolerance := max(self.plan.tolerance, harmless))
-        self.pair.run.steer(tolerance / policy.TOLERANCE_GAP)
+        tolerances = step_tolerances(self.plan, accepted)
+        self.pair.companion.steer(tolerances.companion)
+        self.pair.run.steer(tolerances.run)
 
-    def _steer_degrees(self, steps_left: float) -> None:
-        """Set the tolerances and bounds of both degrees.
-
-        A run at its limit is compared with a much lower degree, or with a higher one if the limit is the last
-        word and the accuracy may yet hold.
-        """
-        plan, (run, companion), ladder = self.plan, self._records, self._companion_ladder
-        harmless = min(policy.HARMLESS_TRUNCATION * self._accepted_error, policy.PILOT_TRUNCATION)
-        run.tolerance, run.lowest, run.limit = max(plan.truncation, harmless), plan.lowest, plan.limit
-        companion.tolerance = planning.companion_truncation(run.tolerance, self.goal)
-        run.foreseen = companion.foreseen = planning.foreseen_degree(plan)
-        if self._accepted_error:
-            seconds = policy.AFFORDABLE_SECONDS / (policy.EVALUATIONS_IN_A_STEP * steps_left)
-            affordable = [n for n in RUN_LADDER if self._family.seconds(n) <= seconds]
-            run.limit = min(plan.limit, max([policy.LEAST_AFFORDABLE_DEGREE, *affordable]))
-        is_limited = (
-            run.is_limited or run.lowest > run.limit or (run.excess_tail > 0 and not companion.highest)
-        )
-        companion.lowest, companion.limit = run.lowest, ladder[-1]
-        if is_limited and plan.limit >= self.goal.highest and not (plan.is_pilot or self._accepted_error):
-            companion.lowest = ladder[-1]
-        elif (
-            plan.is_pilot or self._accepted_error or plan.limit < self.goal.highest
-        ) and run.lowest <= run.limit:
-            lower = [
-                n for n in ladder if n * policy.DEGREE_RATIO_AT_THE_LIMIT <= run.limit and n >= run.lowest
-            ]
-            companion.limit = (
-                lower[-1] if lower and run.limit >= policy.LEAST_AFFORDABLE_DEGREE else ladder[-1]
-            )
+    def _steer_degrees(self) -> None:
+        pair = self.pair
+        foreseen = pair.count * (self._times[-1] / pair.time - 1) if pair.time else 0
+        steps_left = max(min(foreseen, policy.STEPS_ASSUMED * pair.count), policy.STEPS_ASSUMED)
+        self._degrees.steer(self._accepted_error, steps_left)

@@ -58,8 +58,8 @@ class DegreeControl:
             spectra, self._choices(), allowed, policy.ROUNDING * whole
         )
         if record.degree >= record.limit:
-            record.excess_tail = float(np.max(beyond(spectra, record.degree) / (whole + TINY)))
-            record.excess_tail *= record.excess_tail > record.tolerance
+            lost = float(np.max(beyond(spectra, record.degree) / (whole + TINY)))
+            record.excess_tail = lost if lost > record.tolerance else 0.0
         return record.degree
 
     def raises(self, steps: AdaptiveIntegrator) -> bool:
@@ -76,9 +76,8 @@ class DegreeControl:
         if record.is_limited:
             shares = is_large * (found / (np.array(weights) + allowed))
             record.excess_tail = max(record.excess_tail, float(shares.max()))
-        if record.degree >= record.limit or not (
-            is_short or record.degree < max(record.lowest, record.least)
-        ):
+        is_too_low = is_short or record.degree < max(record.lowest, record.least)
+        if record.degree >= record.limit or not is_too_low:
             return False
         record.kept_until = steps.count + max(policy.STEPS_AT_A_NEW_DEGREE, steps.count // 4)
         # A move costs as much as a hundred cheap steps, so the cheap degrees are left by long strides.
@@ -128,10 +127,8 @@ class DegreeControl:
 
     def _choices(self) -> list[int]:
         record = self.record
-        return [
-            *(n for n in self._ladder if max(record.lowest, record.least) <= n < record.limit),
-            record.limit,
-        ]
+        lowest = max(record.lowest, record.least)
+        return [*(n for n in self._ladder if lowest <= n < record.limit), record.limit]
 
     def _move(self, steps: AdaptiveIntegrator, degree: int) -> None:
         self.record.degree, self.record.highest = degree, max(self.record.highest, degree)
@@ -149,6 +146,6 @@ class DegreeControl:
                 saved = times[min(bisect_right(times, birth), len(times) - 1)]
                 sizes[k] *= max((saved - birth) / (time - birth), 1)
         from_rate = np.sqrt(steps.count + 1) * np.array(steps.rounding())
-        return max(
-            self._tolerance, policy.TAIL_PER_TOLERANCE * steps.tolerance
-        ) * sizes, policy.ROUNDING * steps.state.norms(steps.ode) + from_rate + TINY
+        tolerance = max(self._tolerance, policy.TAIL_PER_TOLERANCE * steps.tolerance)
+        from_state = policy.ROUNDING * steps.state.norms(steps.ode)
+        return tolerance * sizes, from_state + from_rate + TINY

@@ -1,8 +1,10 @@
 """One problem at every degree, as the control sees it, and the ladders of degrees that solutions move on."""
 
+import math
 from bisect import bisect_left
 from typing import Protocol
 
+from nonlocal_sphere.control import policy
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import Block
 from nonlocal_sphere.stepping.ode import Ode
@@ -18,6 +20,14 @@ COMPANION_LADDER = [12, *(rings - 10 for rings in _RINGS[1:])]
 def rung(ladder: list[int], degree: int) -> int:
     """The first degree of a ladder from this one on, or else its last."""
     return ladder[min(bisect_left(ladder, degree), len(ladder) - 1)]
+
+
+def companion_ladder(limit: int) -> list[int]:
+    """The companion's degrees, which keep their distance from a limit that is not on the run's ladder."""
+    if not limit:
+        return [0]
+    low = [degree for degree in COMPANION_LADDER if degree * policy.LEAST_DEGREE_RATIO <= limit]
+    return [*low, rung(COMPANION_LADDER, math.ceil(limit * policy.DEGREE_RATIO_AT_THE_LIMIT))]
 
 
 class Family(Protocol):

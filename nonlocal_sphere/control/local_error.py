@@ -134,8 +134,5 @@ class ToleranceCheck(StepCheck):
             sizes = np.array([self._lately] * 2)
             kept = self._carry(sizes, waiting.max(), steps.state, steps.time, steps.time - self._time)
             self._sum.total += waiting * mean_of_decay(kept)
-            self._waiting, self._lately, self._time = (
-                [0.0] * len(waiting),
-                list(steps.local_error.sizes),
-                steps.time,
-            )
+            self._waiting = [0.0] * len(waiting)
+            self._lately, self._time = list(steps.local_error.sizes), steps.time

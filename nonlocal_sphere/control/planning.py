@@ -34,6 +34,11 @@ class Goal:
     data_degree: int = 0
     """The degree that holds all content of the initial data which stands out beyond a lower one."""
 
+    @property
+    def least_error(self) -> float:
+        """The error that no attempt avoids."""
+        return max(self.unseen, self.lost)
+
 
 @dataclass
 class Outcome:
@@ -119,7 +124,7 @@ class Plan:
 def first_plan(goal: Goal) -> Plan:
     """Its limit is low, since on the way to a blow-up the degree would rise to any limit."""
     limit = min(goal.highest, rung(RUN_LADDER, max(policy.FIRST_LIMIT, goal.lowest, goal.data_degree)))
-    if max(goal.unseen, goal.lost) > goal.accuracy:
+    if goal.least_error > goal.accuracy:
         tolerance = max(
             min(goal.accuracy * policy.FIRST_SHARE, policy.PILOT_TOLERANCE), policy.LEAST_TOLERANCE
         )
@@ -235,22 +240,16 @@ def _is_hopeless(goal: Goal, plan: Plan, outcome: Outcome, factor: float) -> boo
     if not (earlier and earlier.is_saturated and earlier.tolerance > outcome.tolerance):
         return False
     pace = (outcome.agreed_until - earlier.agreed_until) / math.log(earlier.tolerance / outcome.tolerance)
-    room = (
-        plan.tolerance
-        / policy.LEAST_TOLERANCE
-        * goal.accuracy
-        / policy.SATURATED
-        * policy.DOUBT_OF_A_FORECAST
-    )
+    tightening = plan.tolerance / policy.LEAST_TOLERANCE
+    room = tightening * goal.accuracy / policy.SATURATED * policy.DOUBT_OF_A_FORECAST
     return outcome.agreed_until + max(pace, 0) * math.log(room) < outcome.end
 
 
 def _tightened(goal: Goal, plan: Plan, factor: float) -> Plan:
     """After a miss, the lowest degree rises too, in case the tail is blind to what the grid gets wrong."""
     tolerance = plan.tolerance * factor
-    tolerance = (
-        tolerance if tolerance > policy.TOLERANCE_GAP * policy.LEAST_TOLERANCE else policy.LEAST_TOLERANCE
-    )
+    if tolerance <= policy.TOLERANCE_GAP * policy.LEAST_TOLERANCE:
+        tolerance = policy.LEAST_TOLERANCE
     truncation, lowest = min(_truncation(tolerance, goal), plan.truncation), plan.lowest
     outcome = plan.previous
     if outcome and not plan.is_pilot and outcome.missed_at is not None:

@@ -48,10 +48,8 @@ def retake(
             and (reach := forcing.reach(now, end)) < end
         ):
             state, now, count = steps.aside(state, now, reach - now, latest=reach), reach, count + 1
-        state, count = (
-            steps.aside(state, now, h / 2 if now == start else end - now, observe, kick, latest=end),
-            count + 1,
-        )
+        state = steps.aside(state, now, h / 2 if now == start else end - now, observe, kick, latest=end)
+        count += 1
     with np.errstate(all="ignore"):
         np.subtract(state.u, result.u, out=state.u)
         errors = sizes_of(steps.ode, state.u) / (1 - 2.0**-steps.scheme.order)

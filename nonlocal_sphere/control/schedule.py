@@ -41,11 +41,8 @@ class Measured(NamedTuple):
 
 class Schedule:
     def __init__(self, steps: FixedSteps, end: float) -> None:
-        self._steps, self._ode, self._last = (
-            steps,
-            steps.ode,
-            math.floor(end / steps.h * (1 + policy.ROUNDING)),
-        )
+        self._steps, self._ode = steps, steps.ode
+        self._last = math.floor(end / steps.h * (1 + policy.ROUNDING))
         # A check costs more beside a step that is cheap: a multistep one, or one of few coefficients.
         self._every = policy.STEPS_BETWEEN_CHECKS * (4 if steps.scheme.multistep else 2 if steps.noise else 1)
         cheapness = min(1 + policy.SMALL_STATE // steps.state.u.size, policy.MOST_THINNING)

@@ -46,12 +46,8 @@ class DegreeCheck(Check):
         notices: Notices,
         steps: FixedStepCheck | None,
     ) -> None:
-        self._integrator, self._ode, self._family, self._is_rough = (
-            integrator,
-            integrator.ode,
-            family,
-            is_rough,
-        )
+        self._integrator, self._ode = integrator, integrator.ode
+        self._family, self._is_rough = family, is_rough
         self._diagnosis, self._notices, self._steps = diagnosis, notices, steps
         self._degree, self._names, self._is_the_step = self._ode.layout.degree, list(self._ode.parts), False
 

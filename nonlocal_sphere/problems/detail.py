@@ -136,10 +136,8 @@ def _misread_share(problem: Problem, detail: Detail, degree: int) -> float:
     transform = transform_class(problem.spec.transform)(
         degree, dealias=problem.spec.dealias, threads=problem.team
     )
-    seen, low = (
-        transform.analyze(problem.values(detail.node, transform.grid, detail.time)),
-        min(degree // 4, _OUTLINE),
-    )
+    seen = transform.analyze(problem.values(detail.node, transform.grid, detail.time))
+    low = min(degree // 4, _OUTLINE)
     return norm(resize(seen, low) - resize(detail.outline, low)) / detail.size
 
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
-from nonlocal_sphere.control.accuracy import companion_ladder
-from nonlocal_sphere.control.family import RUN_LADDER
+from nonlocal_sphere.control.family import RUN_LADDER, companion_ladder
 from nonlocal_sphere.control.planning import Goal
 from nonlocal_sphere.control.resolution import beyond, least_degree
 from nonlocal_sphere.problems.fields import FieldProblem

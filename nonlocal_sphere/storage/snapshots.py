@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,18 +36,18 @@ class SnapshotWriter:
         self.grid, self._cesaro, self._grows = grid, cesaro, grows
         self._sampler = lru_cache(1)(partial(_sampler, threads=threads))
 
-    def make_room(self, degree: int, earlier: Sequence[Path]) -> None:
-        """If the grid `grows`, let it hold this degree, and put the earlier snapshots on it too.
+    def make_room(self, degree: int, path_of: Callable[[int], Path], count: int) -> None:
+        """If the grid `grows`, let it hold this degree, and put the first `count` snapshots on it too.
 
         It grows by half at least, so that all the writing again costs less than the writing itself.
         """
         if not self._grows:
             return
-        rings = [_rings(path) for path in {*earlier[:1], *earlier[-1:]}]
+        rings = [_rings(path_of(index)) for index in ({0, count - 1} if count else ())]
         nlat = max([self.grid[0], *rings])
-        nlat = max(degree + 1, nlat + nlat // 2 * (len(earlier) > 1)) if degree >= nlat else nlat
+        nlat = max(degree + 1, nlat + nlat // 2 * (count > 1)) if degree >= nlat else nlat
         self.grid = nlat, 2 * nlat - 1
-        for path in earlier if {*rings} - {nlat} else ():
+        for path in map(path_of, range(count if {*rings} - {nlat} else 0)):
             with contextlib.suppress(DamagedError), reading_hdf5(path) as file:
                 time, fields = float(file["time"][0]), read_fields(file["coefficients"])
                 attributes = {k: v for k, v in file.attrs.items() if k not in ("degree", "format_version")}

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from nonlocal_sphere.control import growth
-from nonlocal_sphere.control.accuracy import companion_ladder
 from nonlocal_sphere.control.controller import Controller
 from nonlocal_sphere.control.degree import DegreeControl, DegreeRecord
 from nonlocal_sphere.control.difference import error_parts
-from nonlocal_sphere.control.family import RUN_LADDER
+from nonlocal_sphere.control.family import RUN_LADDER, companion_ladder
 from nonlocal_sphere.control.resolution import least_degree, tail_start
 from nonlocal_sphere.equations.monitor import in_tail
 from nonlocal_sphere.problems.family import Degrees

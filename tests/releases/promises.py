@@ -1,7 +1,8 @@
 """These checks hold the working tree's outcome to what a release's users were promised.
 
 A spec that ran keeps its exit code, its fields, its columns and the keys of its status. A run with fixed
-steps keeps its numbers to 1e-10, and an adaptive one to its tolerance or accuracy.
+steps keeps its numbers to 1e-10, and an adaptive one to its tolerance or accuracy. A run that gave up on its
+accuracy may now reach it.
 """
 
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ def differences(old: Outcome, new: Outcome) -> Iterator[str]:
     """Describe each broken promise."""
     if new.exit_code is None:
         yield f"It crashes:\n{new.message}"
-    elif new.exit_code != old.exit_code:
+    elif new.exit_code != old.exit_code and (old.exit_code, new.exit_code) != (INACCURATE, 0):
         yield f"The exit code was {old.exit_code}, and is {new.exit_code}: {new.message or old.message}"
     elif missing := list(_missing_names(old, new)):
         yield from missing

@@ -198,7 +198,7 @@ def test_a_huge_output_grid_is_named_where_it_would_fit_too(solve, monkeypatch):
     assert "needless_grid" not in codes(solve(ALLEN_CAHN))
 
 
-def test_a_disk_too_small_for_the_degree_that_the_scout_foresees_is_named(solve, monkeypatch):
+def test_a_disk_too_small_for_the_degree_that_the_pilot_run_foresees_is_named(solve, monkeypatch):
     monkeypatch.setattr(resources, "available_disk", lambda _: 400_000)
     spec = {"equations": {"u": "lap(u)"}, "initial": {"u": "cos(80*z)"}, "time": {"end": 1e-5}}
     assert "disk_may_fill" in codes(solve(spec))

@@ -6,8 +6,8 @@ from functools import cached_property, partial
 from typing import Any
 
 from nonlocal_sphere.control import planning, policy
-from nonlocal_sphere.control.accuracy import Attempt, Method, Retry, companion_ladder
-from nonlocal_sphere.control.family import RUN_LADDER
+from nonlocal_sphere.control.accuracy import Attempt, Method, Retry
+from nonlocal_sphere.control.family import RUN_LADDER, companion_ladder
 from nonlocal_sphere.control.planning import Goal, Plan
 from nonlocal_sphere.errors import InaccurateError, InputError, ResourceError
 from nonlocal_sphere.notices import Notice, under
@@ -84,7 +84,9 @@ class AccurateEvolution(TimeJob):
             notes = start.restart.notes
             self._target = Target(Goal(**notes["goal"]), Symmetry(*notes["symmetry"]))
             saved = [*notes["ends"], *({notes["end"]} & {*saved})]
-        self._ends = [t for t in saved if before(t, end) and not any(same_time(t, s) for s in self.times)]
+        self._ends = [
+            t for t in sorted({*saved}) if before(t, end) and not any(same_time(t, s) for s in self.times)
+        ]
         self.times = sorted([*self.times, *self._ends])
         if start and is_current:
             return start
@@ -154,11 +156,8 @@ class AccurateEvolution(TimeJob):
         return Attempt(self._target.goal, plan, methods, self.times, start.notes, spectra, journal.warn)
 
     def _drive(self, attempt: Attempt, start: Checkpoint, checkpoints: Checkpoints, journal: Journal) -> str:
-        pair, outcome, estimating = (
-            attempt.pair,
-            attempt.outcome,
-            Estimating(attempt, self.times, self._notes(), journal),
-        )
+        pair, outcome = attempt.pair, attempt.outcome
+        estimating = Estimating(attempt, self.times, self._notes(), journal)
         if attempt.plan.is_pilot:
             return self.drive(pair, [estimating], start, checkpoints, journal, "pilot run, ")
         degree = planning.foreseen_degree(attempt.plan)
@@ -170,12 +169,9 @@ class AccurateEvolution(TimeJob):
             self.write_spectrum(journal.directory, outcome.highest)
         if attempt.cause:
             goal = attempt.goal
-            held = (
-                f"holds up to t = {outcome.held_until:.4g}"
-                if outcome.held_until >= 0
-                else "is missed from the start"
-            )
-            journal.status["accurate_until"] = outcome.held_until if outcome.held_until >= 0 else None
+            until = outcome.held_until if outcome.held_until >= 0 else None
+            held = "is missed from the start" if until is None else f"holds up to t = {until:.4g}"
+            journal.status["accurate_until"] = until
             raise InaccurateError(
                 f"{message} The accuracy of {goal.accuracy:g} {held}, and the error reaches about "
                 f"{outcome.error:.1e}. {wording.shortfall(attempt.cause, goal.highest)}",
@@ -207,7 +203,10 @@ class AccurateEvolution(TimeJob):
         degree, seconds = planning.foreseen_degree(plan), planning.foreseen_seconds(plan, self._families[0])
         if seconds > _WORTH_A_WORD_SECONDS and not plan.failure:
             notice = Notice("long_run", degree=degree, seconds=seconds)
-            journal.warn(notice) if seconds > LONG_SECONDS else journal.say(wording.words(notice))
+            if seconds > LONG_SECONDS:
+                journal.warn(notice)
+            else:
+                journal.say(wording.words(notice))
         try:
             require_disk(self.field_needs(_COPIES, len(self.times), degree).disk, journal.directory.path)
         except ResourceError as error:  # The degree is only a forecast, so the run goes on.

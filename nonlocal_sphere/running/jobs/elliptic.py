@@ -82,10 +82,8 @@ class EllipticJob(GridJob):
             columns = {"time": time, **dynamics.monitor.columns(time, state.reading[None])}
         fields = dynamics.unpack(state.u)
         for name, coefficients in (dict(real_parts(fields)) | fields).items():  # Their squares may overflow.
-            size, tail = (
-                norm(coefficients),
-                norm(scale_by_degree(coefficients, in_tail(degree_of(coefficients)))),
-            )
+            size = norm(coefficients)
+            tail = norm(scale_by_degree(coefficients, in_tail(degree_of(coefficients))))
             for key, value in {f"{name}_l2": size, f"{name}_tail": tail / size if size else 0}.items():
                 columns.pop(key, None)  # The norms are the last columns.
                 columns[key] = np.array([value])

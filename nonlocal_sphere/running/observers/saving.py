@@ -65,8 +65,7 @@ class Saving(Observer):
                 attributes |= self._checkpoints.stand_in(*position)
             fields = integrator.ode.unpack(state.u) | derived
             if self._replaces:
-                earlier = [directory.snapshot(index) for index in range(self._index)]
-                self._writer.make_room(integrator.ode.layout.degree, earlier)
+                self._writer.make_room(integrator.ode.layout.degree, directory.snapshot, self._index)
             self._writer.write(directory.snapshot(self._index), time, fields, **attributes)
         directory.append_log(f"Snapshot {self._index} at t = {time:.12g}")
         self._index, self._last_saved = self._index + 1, time

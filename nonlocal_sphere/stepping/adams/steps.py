@@ -158,11 +158,8 @@ class AdamsSteps(AdaptiveIntegrator):
     def restore(self, restart: Restart) -> None:
         self.count, self.time, past, arrays = restart.count, restart.time, self._track.past, restart.arrays
         if notes := restart.notes.get("adams"):
-            self._course, self._earlier, self._taken = (
-                Course(*notes["course"]),
-                notes["earlier"],
-                notes["taken"],
-            )
+            self._course = Course(*notes["course"])
+            self._earlier, self._taken = notes["earlier"], notes["taken"]
             self._forced, self._quiet = notes["forced"], notes["quiet"]
             self._until, self._bounded_at = notes.get("until", self._limits.end), notes["norms"]
             self._span, self._split_due = notes["span"], notes["split_due"]
@@ -267,11 +264,8 @@ class AdamsSteps(AdaptiveIntegrator):
         return self._proposal
 
     def _take(self, step: Step) -> None:
-        observe, ode, track = (
-            not step.is_kept or (self.count + 1) % self._limits.every == 0,
-            self.ode,
-            self._track,
-        )
+        ode, track = self.ode, self._track
+        observe = not step.is_kept or (self.count + 1) % self._limits.every == 0
         if observe not in self._programs:
             trial = ode.explicit(track.u, track.trial_rate, self._time)
             final = self._working.completion(ode, self._time, observe)
@@ -282,11 +276,8 @@ class AdamsSteps(AdaptiveIntegrator):
         self.transforms += ode.cost() + ode.cost(observe)
 
     def _try(self, step: Step) -> tuple[OrderErrors, LocalError]:
-        floors, sizes, weights = (
-            self._floors_for(step.h),
-            self.state.sizes(self.ode),
-            self.error_weights(self.state),
-        )
+        floors = self._floors_for(step.h)
+        sizes, weights = self.state.sizes(self.ode), self.error_weights(self.state)
         tolerance = min(self.tolerance, self._quiet)
         units = self._set_scales(sizes, weights, [floor / tolerance for floor in floors])
         self._take(step)
