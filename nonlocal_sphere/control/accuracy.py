@@ -96,6 +96,7 @@ class Attempt:
         goal, plan, outcome = self.goal, self.plan, self.outcome
         self._look_for_bands()
         comparison = self.pair.compare(state, time)
+        outcome.has_lapsed = False
         error = self._note(comparison, state, time)
         outcome.enter(time, comparison.measured)
         outcome.error = max(outcome.error, error)
@@ -165,7 +166,9 @@ class Attempt:
     def _note(self, comparison: Comparison, state: State, time: float) -> float:
         """Keep what a comparison says of the course of the error, and return the estimate."""
         outcome, error = self.outcome, self._estimate(comparison)
-        if error <= self.goal.accuracy and outcome.missed_at is None:
+        self.pair.estimate = error
+        outcome.has_lapsed |= error > self.goal.accuracy
+        if not outcome.has_lapsed and outcome.missed_at is None:
             outcome.held_until = time
         if comparison.measured <= policy.SATURATED:
             outcome.agreed_until = time
@@ -189,7 +192,7 @@ class Attempt:
 
     def _reviewed(self) -> None:
         pair = self.pair
-        pair.estimate = self._note(pair.compare(pair.state, pair.time), pair.state, pair.time)
+        self._note(pair.compare(pair.state, pair.time), pair.state, pair.time)
         self._look_for_bands()
         from_the_limit = min(self.outcome.excess_tail, pair.estimate)
         is_far_off = from_the_limit > policy.DOUBT_OF_A_FORECAST * self.goal.accuracy

@@ -54,7 +54,9 @@ class Outcome:
     """The largest of the other part, in each of some equal parts of the run."""
     last_saved: float = -1.0
     held_until: float = -1.0
-    """The last time at which the accuracy held, before the first saved time at which it did not."""
+    """The last time at which the accuracy held, with no lapse since a saved time, before the first miss."""
+    has_lapsed: bool = False
+    """Whether the estimate has been too large since the last saved time."""
     missed_at: float | None = None
     agreed_until: float = 0.0
     """The last time at which the two solutions were still alike."""

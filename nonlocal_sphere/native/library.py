@@ -29,7 +29,9 @@ def numba_kernel(module: str, name: str) -> int:
     """The address of the kernel `name` in `module`, such as "transform.gauss.fft_kernels"."""
 
     def build() -> llvm.ModuleRef:
-        _announce("Compiling the solver for this CPU. That happens once, and takes up to half a minute.")
+        _announce(
+            "Compiling the solver for this CPU. Each part is compiled once, and all take up to half a minute."
+        )
         with _our_numba_settings():
             return getattr(importlib.import_module(f"nonlocal_sphere.{module}"), name).to_llvm(name)
 

@@ -77,7 +77,9 @@ def history_of(run: Run) -> dict[str, Array]:
     columns = run.diagnostics
     if len(columns.get("time", ())) < 2:
         hint = "Give one of its members, such as 0000"
-        if not run.members:
+        if run.status.get("state") in ("running", "stopped") and not run.members:
+            hint = "Try again once it has got further"
+        elif not run.members:
             hint = "Leave out --kind and --field. `nlsphere info` shows the values that it has"
         raise InputError(f"{run.path}: it has no diagnostics over time. {hint}.")
     return columns

@@ -81,10 +81,18 @@ class Journal:
     def warn(self, notice: Notice) -> None:
         """Warn, unless this run has given the same words, or the same code where the words are ours."""
         text = words(notice)
-        if text not in self.status["warnings"] and (notice.text or not self.has_warned(notice.code)):
+        if text in self.status["warnings"]:  # An earlier release kept no code for it.
+            self.status["notices"][self.status["warnings"].index(text)] = notice.as_data()
+        elif notice.text or not self.has_warned(notice.code):
             self.status["warnings"].append(text)
             self.status["notices"].append(notice.as_data())
             self.alert(text)
+
+    def withdraw(self, code: str) -> None:
+        """Forget the warnings about results that are to be replaced. The log keeps them."""
+        pairs = zip(self.status["warnings"], self.status["notices"], strict=True)
+        kept = [(text, notice) for text, notice in pairs if notice["code"] != code]
+        self.status |= {"warnings": [text for text, _ in kept], "notices": [notice for _, notice in kept]}
 
     def has_warned(self, *codes: str) -> bool:
         return any(notice["code"] in codes for notice in self.status["notices"])

@@ -31,10 +31,11 @@ class TimeLoop:
         checkpoints: Checkpoints,
         checkpoint_seconds: float,
         journal: Journal,
+        is_pilot: bool,
     ) -> None:
         self._integrator, self._observers, self._times, self._end = integrator, observers, times, times[-1]
         self._checkpoints, self._checkpoint_seconds, self._journal = checkpoints, checkpoint_seconds, journal
-        self._checking = 0.0
+        self._is_pilot, self._checking = is_pilot, 0.0
 
     def run(self, start: Checkpoint) -> tuple[float, int]:
         """Returns the time reached, and the count of steps."""
@@ -79,8 +80,9 @@ class TimeLoop:
         if reason := self._journal.options.stop.reason(has_moved):
             self._checkpoint()
             self._checkpoints.diagnostics.pause()
+            stage = " of a pilot run, which saves no results" * self._is_pilot
             raise StoppedError(
-                f"Stopped by {reason} at t = {self._integrator.time:g}. Continue with: "
+                f"Stopped by {reason} at t = {self._integrator.time:g}{stage}. Continue with: "
                 f"nlsphere resume {self._journal.directory.path}"
             )
         now = time.perf_counter()

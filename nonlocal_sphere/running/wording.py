@@ -132,6 +132,10 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
         f"initial.{n.field}: random has no degree, so it is white noise up to degree {n.degree}, which is "
         "slow to resolve. Give it one, as in random: {degree: 20, scale: 0.01}"
     ),
+    "snapshots_lost": lambda n: (
+        f"Snapshots up to t = {n.time:g} were saved, but the last of them are gone. The run goes on from its "
+        "checkpoint. To have them again, run it afresh."
+    ),
     "not_steady": lambda n: (
         f"No steady state was reached by t = {n.time:g}. Extend the run with resume --until."
     ),

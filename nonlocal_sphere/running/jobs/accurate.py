@@ -79,10 +79,12 @@ class AccurateEvolution(TimeJob):
         """The point to go on from. Any time at which the run has ended before stays among those saved."""
         start, end = checkpoints.resume(), self.time.end
         saved = [read_header(path).time for path in journal.directory.snapshot_files()]
+        self.earliest_end = max(saved, default=0.0)
         is_current = start and not is_of_an_earlier_accuracy(start)
         if start and is_current:
             notes = start.restart.notes
             self._target = Target(Goal(**notes["goal"]), Symmetry(*notes["symmetry"]))
+            self.earliest_end = notes["earliest_end"]
             saved = [*notes["ends"], *({notes["end"]} & {*saved})]
         self._ends = [
             t for t in sorted({*saved}) if before(t, end) and not any(same_time(t, s) for s in self.times)
@@ -98,6 +100,7 @@ class AccurateEvolution(TimeJob):
             "measure its error by a second solution, so the saved times are computed again."
         )
         journal.status["error_estimate"] = None
+        journal.withdraw("earlier_release")
         return checkpoints.start_over(beginning)
 
     @cached_property
@@ -133,7 +136,8 @@ class AccurateEvolution(TimeJob):
 
     def _notes(self) -> dict[str, Any]:
         goal, symmetry = self._target
-        return {"goal": asdict(goal), "symmetry": astuple(symmetry), "ends": self._ends, "end": self.time.end}
+        times = {"ends": self._ends, "end": self.time.end, "earliest_end": self.earliest_end}
+        return {"goal": asdict(goal), "symmetry": astuple(symmetry), **times}
 
     def _beginning(self, plan: Plan) -> Restart:
         run = {name: field.coefficients for name, field in self._data.items()}
@@ -159,7 +163,7 @@ class AccurateEvolution(TimeJob):
         pair, outcome = attempt.pair, attempt.outcome
         estimating = Estimating(attempt, self.times, self._notes(), journal)
         if attempt.plan.is_pilot:
-            return self.drive(pair, [estimating], start, checkpoints, journal, "pilot run, ")
+            return self.drive(pair, [estimating], start, checkpoints, journal, is_pilot=True)
         degree = planning.foreseen_degree(attempt.plan)
         writer = self.writer(degree, grows=not self.spec.output.grid)
         recorders = self.recorders(pair, writer, checkpoints, journal, replaces=True)

@@ -57,6 +57,8 @@ class TimeJob(FieldJob):
     def __init__(self, spec: EvolveSpec, options: Options) -> None:
         super().__init__(spec, options, is_full=spec.time.scheme == ADAMS)
         self.time, self.times = spec.time, _output_times(spec)
+        self.earliest_end = 0.0
+        """A run that is computed again gets as far as it did before, even if it is steady sooner."""
 
     def describe_times(self, stepping: str) -> list[tuple[str, str]]:
         time, times = self.time, self.times
@@ -96,16 +98,18 @@ class TimeJob(FieldJob):
         start: Checkpoint,
         checkpoints: Checkpoints,
         journal: Journal,
-        label: str = "",
+        is_pilot: bool = False,
     ) -> str:
-        """Step to the end, and say so. The label is for the progress bar."""
+        """Step to the end, and say so."""
         if count := start.restart.count:
             journal.say(f"Resuming from t = {start.restart.time:g}, step {count}.")
-        steady = [Steady(integrator, self.time.steady, self.time.end)] if self.time.steady else []
-        observers = [*steady, *observers, Tally(integrator, self.time.end, journal, label)]
-        loop = TimeLoop(
-            integrator, observers, self.times, checkpoints, self.spec.output.checkpoint_seconds, journal
-        )
+        limit, end = self.time.steady, self.time.end
+        steady = [Steady(integrator, limit, self.earliest_end, end)] if limit else []
+        if steady and start.is_steady:
+            journal.say("It is steady already, so it takes no more steps.")
+        observers = [*steady, *observers, Tally(integrator, end, journal, "pilot run, " * is_pilot)]
+        seconds = self.spec.output.checkpoint_seconds
+        loop = TimeLoop(integrator, observers, self.times, checkpoints, seconds, journal, is_pilot)
         try:
             time, steps = loop.run(start)
         except Failure as failure:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.observers.history import History
 from nonlocal_sphere.running.observers.observer import Observer, Output
@@ -39,12 +40,15 @@ class Saving(Observer):
 
     def start(self, checkpoint: Checkpoint) -> None:
         self._index, self._last_saved = self._checkpoints.saved()
+        index, last_saved = checkpoint.restart.notes.get("saved", (0, -1.0))
+        will_be_saved_again = not before(last_saved, self._integrator.time)
+        if index - will_be_saved_again > self._index:
+            self._journal.warn(Notice("snapshots_lost", time=last_saved))
         if self._replaces:
-            own = checkpoint.restart.notes.get("saved", (0, -1.0))
-            self._index, self._last_saved = min((self._index, self._last_saved), (own[0], own[1]))
+            self._index, self._last_saved = min((self._index, self._last_saved), (index, last_saved))
 
     def notes(self) -> dict[str, Any]:
-        return {"saved": (self._index, self._last_saved)} if self._replaces else {}
+        return {"saved": (self._index, self._last_saved)}
 
     def finish(self, final: State, time: float) -> None:
         """An earlier attempt may have got further."""

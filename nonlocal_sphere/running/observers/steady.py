@@ -7,6 +7,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.frozen import dense
 from nonlocal_sphere.running.observers.observer import Observer, Output
+from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.fixed import FixedSteps
 from nonlocal_sphere.stepping.integrator import Integrator
 from nonlocal_sphere.stepping.ode import amplitudes, field_norms, rounding_of_rate
@@ -27,8 +28,9 @@ class Steady(Observer):
     A decaying oscillation grows at times too, so each comparison that fails is followed by a longer one.
     """
 
-    def __init__(self, integrator: Integrator, limit: float, end: float) -> None:
-        self._integrator, self._limit, self._end = integrator, limit, end
+    def __init__(self, integrator: Integrator, limit: float, earliest: float, end: float) -> None:
+        self._integrator, self._limit = integrator, limit
+        self._earliest, self._end = earliest, end
         self._layout: Layout | None = None
         self._mark: tuple[float, float, Array] | None = None
         """A time, the least time to wait from then, and the size of du/dt then by field and degree."""
@@ -41,7 +43,7 @@ class Steady(Observer):
             self._judge()
 
     def stepped(self) -> None:
-        self.has_seen_enough = self._judge()
+        self.has_seen_enough = self._judge() and not before(self._integrator.time, self._earliest)
 
     def reached(self, output: Output) -> None:
         if self.has_seen_enough and output.state is self._integrator.state:
