@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import blowup, growth, planning, policy
+from nonlocal_sphere.control.blindness import unseen_rates
 from nonlocal_sphere.control.controller import Controller
 from nonlocal_sphere.control.degree import DegreeControl, DegreeRecord
 from nonlocal_sphere.control.family import RUN_LADDER, Family, companion_ladder, rung
@@ -17,7 +18,7 @@ from nonlocal_sphere.expressions.rounding import EPSILON
 from nonlocal_sphere.notices import Notice, Warn
 from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator
 from nonlocal_sphere.stepping.memo import remembering
-from nonlocal_sphere.stepping.ode import Ode, State
+from nonlocal_sphere.stepping.ode import TINY, Ode, State
 
 
 class Retry(Exception):
@@ -142,7 +143,7 @@ class Attempt:
 
     def _controllers(self, methods: Sequence[Method], spectra: Array | None) -> list[Controller]:
         """The run's comes first, since what it loses of the data sets the bounds of the companion."""
-        ladders = RUN_LADDER, companion_ladder(self.plan.limit)
+        ladders = RUN_LADDER, companion_ladder(self.plan.limit, self.goal.is_uniform)
         controllers = []
         self._degrees.steer(self._accepted_error, policy.STEPS_ASSUMED)
         for method, ladder, record in zip(methods, ladders, self._records, strict=True):
@@ -157,7 +158,7 @@ class Attempt:
     def _estimate(self, comparison: Comparison) -> float:
         pair, held = self.pair, max(record.degree for record in self._records)
         hidden = pair.record.hidden[held + 1 :].max(initial=0)
-        unseen = self.goal.unseen + EPSILON * math.expm1(hidden)
+        unseen = self.goal.unseen + EPSILON * math.expm1(hidden) + self.outcome.unseen_rate * pair.time
         rounding = EPSILON * (policy.ULPS_OF_THE_DATA + math.sqrt(pair.count))
         error = comparison.error + unseen + rounding
         # It is relative to the computed field, and the exact one may be smaller by as much.
@@ -194,6 +195,7 @@ class Attempt:
         pair = self.pair
         self._note(pair.compare(pair.state, pair.time), pair.state, pair.time)
         self._look_for_bands()
+        self._look_between_the_points()
         from_the_limit = min(self.outcome.excess_tail, pair.estimate)
         is_far_off = from_the_limit > policy.DOUBT_OF_A_FORECAST * self.goal.accuracy
         if self.outcome.is_capped and is_far_off and not self.plan.is_pilot:
@@ -204,12 +206,28 @@ class Attempt:
 
     def _look_for_bands(self) -> None:
         """A hidden band needs the degree from the start, since its seed may have been dropped at any time."""
-        plan, band = self.plan, growth.top_of_band(self.pair.record.hidden)
-        self.outcome.band = band
-        if band > plan.lowest and plan.lowest <= self.goal.highest and not self.cause:
-            lowest = rung(RUN_LADDER, band)
-            limit = min(max(plan.limit, lowest), self.goal.highest)
-            raise Retry(replace(plan, lowest=lowest, limit=limit))
+        self.outcome.band = band = growth.top_of_band(self.pair.record.hidden)
+        if band > self.plan.lowest and self.plan.lowest <= self.goal.highest and not self.cause:
+            self._start_again_from(band)
+
+    def _look_between_the_points(self) -> None:
+        """Where the grid is blind, the run starts again on a finer one. If it cannot, the estimate grows."""
+        goal, pair, degree = self.goal, self.pair, self._records[0].degree
+        if goal.is_uniform or self._accepted_error:
+            return
+        rates = unseen_rates(self._family, degree, pair.state.u, pair.time)
+        sizes = pair.state.norms(pair.ode) + rates * self._times[-1] + TINY
+        rate = float((rates / sizes).max())
+        if rate * self._times[-1] * policy.GAIN_OF_A_TAIL <= goal.accuracy:  # What is missed may grow.
+            return
+        if degree < goal.highest:
+            self._start_again_from(2 * degree + 1)
+        self.outcome.unseen_rate = max(self.outcome.unseen_rate, rate)
+
+    def _start_again_from(self, degree: int) -> NoReturn:
+        lowest = rung(RUN_LADDER, degree)
+        limit = min(max(self.plan.limit, lowest), self.goal.highest)
+        raise Retry(replace(self.plan, lowest=lowest, limit=limit))
 
     def _decide(self, comparison: Comparison, error: float, time: float) -> None:
         """At the first miss: give up, start again at once, or go on to see how the error grows."""
@@ -231,7 +249,10 @@ class Attempt:
         if outcome.band > goal.highest or goal.lost > goal.accuracy:
             return "degree"
         is_from_rounding = error <= policy.DOUBT_OF_A_FORECAST * goal.faintness
-        is_from_the_tail = outcome.is_capped and error <= policy.GAIN_OF_A_TAIL * outcome.excess_tail
+        tail = max(
+            outcome.excess_tail * outcome.is_capped, comparison.lacking * (outcome.highest >= goal.highest)
+        )
+        is_from_the_tail = error <= policy.GAIN_OF_A_TAIL * tail
         if is_from_the_tail and not is_from_rounding:
             return "degree"
         return "rounding" if comparison.is_rounding else "sensitivity"

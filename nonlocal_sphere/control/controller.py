@@ -8,9 +8,10 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
 from nonlocal_sphere.control.degree import DegreeControl
+from nonlocal_sphere.control.poles import crosses_a_pole
 from nonlocal_sphere.control.sweeps import HISTORY, Sweeps
 from nonlocal_sphere.stepping.clock import before
-from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Integrator, Restart
+from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Breakdown, Integrator, Restart
 from nonlocal_sphere.stepping.ode import State
 
 
@@ -46,6 +47,8 @@ class Controller(Integrator):
                 elif vetoes < policy.MOST_VETOES and (time := self._hidden_time()):
                     self.steps.stop_at(time)
                     vetoes += 1
+                elif self.degrees and self._is_collapsing and crosses_a_pole(self.steps, self._sweeps):
+                    raise Breakdown("the next step crosses a pole")
                 else:
                     self._is_vetted = True
             return self.steps.next_time()
@@ -107,6 +110,12 @@ class Controller(Integrator):
         else:
             self._remember(is_afresh=True)
         self._keep_up()
+
+    @property
+    def _is_collapsing(self) -> bool:
+        """A pole that the ripples of a negligible field cross is harmless, and does not shorten the steps."""
+        steps = self.steps
+        return (steps.next_time() - steps.time) * steps.count < policy.COLLAPSING_STEP * steps.time
 
     def _keep_up(self) -> None:
         steps = self.steps

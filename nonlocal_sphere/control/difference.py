@@ -6,7 +6,8 @@ companion's error, from its steps and from whatever its truncation has led to, a
 At the top of the companion's spectrum the difference is mostly what the companion lacks, and that says little
 of the run. Taken as it stands, it would force both degrees up by a quarter and double the cost. So as far as
 it is of the size of what the companion lacks, it is scaled down to what the run lacks, which is extrapolated
-from the decay of the run's spectrum.
+from the decay of the run's spectrum. That needs smooth equations: the spectrum of a kink has zeros,
+which look like a fast decay.
 """
 
 import math
@@ -27,13 +28,13 @@ class ErrorParts(NamedTuple):
     extrapolated: float
 
 
-def error_parts(differences: Array, spectrum: Array, companion_degree: int) -> ErrorParts:
+def error_parts(differences: Array, spectrum: Array, companion_degree: int, is_smooth: bool) -> ErrorParts:
     """From the amplitudes by degree of a field's difference, and of the run's field."""
     degree, whole = len(spectrum) - 1, _norm(differences)
     if not degree or companion_degree >= policy.LEAST_DEGREE_RATIO * degree:
         return ErrorParts(whole, 0.0)
     lacking = _norm(spectrum[companion_degree + 1 :])
-    if companion_degree < policy.LEAST_EXTRAPOLATED_DEGREE or not lacking:
+    if companion_degree < policy.LEAST_EXTRAPOLATED_DEGREE or not (lacking and is_smooth):
         return ErrorParts(whole, policy.TAIL_MARGIN * _beyond_the_end(spectrum))
     from_here = np.hypot.accumulate(spectrum[::-1])[::-1]
     top = int(np.argmax(from_here <= policy.TOP_OF_A_SPECTRUM * lacking))

@@ -22,9 +22,9 @@ def rung(ladder: list[int], degree: int) -> int:
     return ladder[min(bisect_left(ladder, degree), len(ladder) - 1)]
 
 
-def companion_ladder(limit: int) -> list[int]:
+def companion_ladder(limit: int, is_uniform: bool = False) -> list[int]:
     """The companion's degrees, which keep their distance from a limit that is not on the run's ladder."""
-    if not limit:
+    if is_uniform:
         return [0]
     low = [degree for degree in COMPANION_LADDER if degree * policy.LEAST_DEGREE_RATIO <= limit]
     return [*low, rung(COMPANION_LADDER, math.ceil(limit * policy.DEGREE_RATIO_AT_THE_LIMIT))]
@@ -34,6 +34,8 @@ class Family(Protocol):
     """`problems.family.Degrees` is one."""
 
     dealias: float
+    is_smooth: bool
+    """Whether N is free of kinks and jumps."""
 
     def ode(self, degree: int) -> Ode:
         """The equations at this degree. It may be one that was given before."""

@@ -19,6 +19,7 @@ from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import growth, policy
 from nonlocal_sphere.control.controller import Controller
 from nonlocal_sphere.control.difference import error_parts
+from nonlocal_sphere.control.resolution import beyond
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.expressions.rounding import EPSILON
 from nonlocal_sphere.stepping.clock import before
@@ -40,6 +41,8 @@ class Comparison(NamedTuple):
     """Whether that field's difference is no more than rounding could have made it, with no growth."""
     left_out: list[str]
     """The fields that have no relative error to speak of."""
+    lacking: float = 0.0
+    """The share of that field which the companion has beyond the run's degree."""
 
 
 @dataclass
@@ -116,10 +119,13 @@ class Pair(Integrator):
     def follow(self, time: float) -> None:
         """Step the companion until its next step would pass this time, or until it breaks down."""
         companion, time = self.companion, _nudged(time)
+        last = companion.count + policy.MOST_STEPS_TO_CATCH_UP
         try:
             while self.record.companion_end == math.inf and companion.time < self._end:
                 if companion.next_time() > time:
                     return
+                if companion.count >= last:
+                    raise Breakdown("the steps stay far shorter than the run's")
                 companion.advance(False)
         except Breakdown:
             self.record.companion_end = companion.time
@@ -135,9 +141,8 @@ class Pair(Integrator):
         rows = high.rows()
         high.team.run(high.layout.transfer(rows, low.layout, lower.u))
         spectra = amplitudes(high, np.subtract(rows, higher.u, out=rows)), amplitudes(ode, state.u)
-        parts = np.array(
-            [error_parts(a, b, self.companion.ode.layout.degree) for a, b in zip(*spectra, strict=True)]
-        )
+        degree, is_smooth = self.companion.ode.layout.degree, self._degrees.family.is_smooth
+        parts = np.array([error_parts(a, b, degree, is_smooth) for a, b in zip(*spectra, strict=True)])
         parts[:, 0] *= policy.MEASURED_MARGIN
         if self._degrees.record.is_limited and high is not ode:
             parts[:, 0] *= policy.MARGIN_AT_THE_LIMIT
@@ -153,7 +158,9 @@ class Pair(Integrator):
         left_out = [name for name, is_out in zip(ode.parts, is_left_out, strict=True) if is_out]
         measured, extrapolated = shares.max(axis=0).tolist()
         self._keep_up()
-        return Comparison(float(shares[worst].sum()), measured, extrapolated, bool(is_rounding), left_out)
+        error = float(shares[worst].sum())
+        lacking = float(beyond(spectra[0], ode.layout.degree)[worst]) / float(sizes[worst] + TINY)
+        return Comparison(error, measured, extrapolated, bool(is_rounding), left_out, lacking)
 
     def restart(self) -> Restart:
         if self.time >= self._end:

@@ -33,6 +33,8 @@ class Goal:
     """The rounding error of the initial data, relative to its pattern. It grows as that pattern does."""
     data_degree: int = 0
     """The degree that holds all content of the initial data which stands out beyond a lower one."""
+    is_uniform: bool = False
+    """Whether the exact solution is the same everywhere, so that degree 0 holds it."""
 
     @property
     def least_error(self) -> float:
@@ -73,6 +75,8 @@ class Outcome:
     """Whether there was such a tail, and the limit was the goal's own."""
     band: int = 0
     """The top of an unstable band that the run does not hold."""
+    unseen_rate: float = 0.0
+    """The largest part of N that the highest degree's grid was blind to, relative to the field."""
     seconds: float = 0.0
     """Nominal."""
 

@@ -24,6 +24,8 @@ LARGEST_EXPONENT = 40.0
 
 # The two solutions.
 
+MOST_STEPS_TO_CATCH_UP = 2000
+"""The companion's, within one of the run's. One that needs more is stuck, and counts as broken down."""
 TOLERANCE_GAP = 12
 """The companion's tolerance over the run's. Errors scatter threefold about their trend, yet must differ."""
 TRUNCATION_GAP, LEAST_TRUNCATION_GAP = 30, 3
@@ -148,6 +150,8 @@ HARMLESS_TOLERANCE, HARMLESS_TRUNCATION = 1e-4, 0.03
 
 # Narrow features.
 
+WATCHING_DEGREE = 255
+"""Its grid looks for what a coarser one misses of N. It takes a millisecond, with points 0.012 apart."""
 FEATURE_SHARE, FEATURE_SHARE_OF_SIZE = 0.25, 0.01
 """A function has a feature where it passes its samples by these shares of their range and of their size.
 A smooth peak that the samples straddle passes them by less."""
@@ -168,6 +172,8 @@ SOURCE_SEEN = 0.1
 
 # Blow-ups.
 
+HALVINGS_TOWARDS_A_POLE, GROWTH_AT_A_POLE = 24, 1e3
+"""A simple pole grows 10⁷-fold in so many, at a point that has 1% of a norm. Rounding does not yet show."""
 SAME_BLOW_UP = 0.05
 """Two times of breakdown within this share are one. An unresolved peak lags by about 1%."""
 GROWTH_OF_A_BLOW_UP = 10

@@ -28,7 +28,7 @@ class DegreeSteering:
     ) -> None:
         self._goal, self._plan, self._family = goal, plan, family
         self._run, self._companion = run, companion
-        self._ladder = companion_ladder(plan.limit)
+        self._ladder = companion_ladder(plan.limit, goal.is_uniform)
 
     def steer(self, accepted_error: float, steps_left: float) -> None:
         plan, run, companion = self._plan, self._run, self._companion

@@ -36,6 +36,7 @@ class Sweeps:
         roots = [tree.substitute(node, numbers) for node in functions.calls]
         self._watched = curved_parts(roots, frozenset(node.head for node in self._arguments))
         self._nodes = list(tree.walk(self._watched))
+        self._is_reciprocal = np.array([node.calls("/") for node in self._watched])
         self._is_jump = np.array([node.calls(*JUMPS) for node in self._watched])
 
     def __bool__(self) -> bool:
@@ -47,6 +48,14 @@ class Sweeps:
         """Whether a function such as `sign` has jumped at an extreme between any two of these states."""
         values = self._values(extremes.swapaxes(0, 1))[self._is_jump]
         return bool((np.abs(np.diff(values, axis=1)) > 1 / 2).any())
+
+    @np.errstate(all="ignore")
+    def has_pole(self, *extremes: Array) -> bool:
+        """Whether a denominator has changed its sign at an extreme between two states."""
+        if not self._is_reciprocal.any():
+            return False
+        values = self._values(np.stack(extremes, axis=1))[self._is_reciprocal]
+        return bool((np.sign(values[:, 0]) * np.sign(values[:, 1]) < 0).any())
 
     @np.errstate(all="ignore")
     def hidden_time(self, times: Array, extremes: Array, steps: int = 1) -> float | None:

@@ -18,6 +18,7 @@ from nonlocal_sphere.expressions.tree import Node
 
 Interval = tuple[Any, Any]
 
+KINKS = ("abs", "min", "max")
 JUMPS = ("sign", "floor", "ceil", "atan2")
 """The functions that are not continuous."""
 

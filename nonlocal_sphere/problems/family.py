@@ -3,6 +3,8 @@
 from nonlocal_sphere.equations.dynamics import Dynamics
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import Block
+from nonlocal_sphere.expressions import tree
+from nonlocal_sphere.expressions.intervals import JUMPS, KINKS
 from nonlocal_sphere.problems.fields import FieldProblem
 from nonlocal_sphere.stepping.memo import remembering
 from nonlocal_sphere.transform.layout import Symmetry
@@ -22,6 +24,7 @@ class Degrees:
     ) -> None:
         self._problem, self._symmetry = problem, symmetry or problem.symmetry
         self.dealias = dealias or problem.spec.dealias
+        self.is_smooth = not any(node.calls(*KINKS, *JUMPS) for node in tree.walk(problem.system.explicit))
         self._kept, self._wider = remembering(self._make, _KEPT), remembering(self._widen, _KEPT)
 
     def ode(self, degree: int) -> Dynamics:

@@ -30,7 +30,7 @@ def target_of(problem: FieldProblem, fields: list[InitialField], highest: int) -
     spectra = spectra_of([field.coefficients for field in fields])
     lost, varying = np.array([field.lost for field in fields]), beyond(spectra, 0)
     sizes = np.hypot(beyond(spectra, -1), lost) + TINY
-    lowest, unseen_source = problem.sources_seen(companion_ladder(highest)[-1])
+    lowest, unseen_source = problem.sources_seen(companion_ladder(highest, is_uniform)[-1])
     makes_no_new_degrees = is_uniform or (problem.system.is_linear and not problem.details)
     goal = Goal(
         problem.spec.accuracy or 0,
@@ -41,6 +41,7 @@ def target_of(problem: FieldProblem, fields: list[InitialField], highest: int) -
         lost=float(np.max(beyond(spectra, highest) / sizes)),
         faintness=float(np.max(policy.ROUNDING * sizes / np.where(varying, varying, np.inf))),
         data_degree=least_degree(spectra, RUN_LADDER, sizes, policy.ROUNDING * sizes),
+        is_uniform=is_uniform,
     )
     return Target(goal, symmetry)
 

@@ -146,6 +146,7 @@ class Track:
 
         return [task("predict"), *trial, task("correct"), *final, task("assess", self.scales, self._sums)]
 
+    @np.errstate(over="ignore", invalid="ignore")
     def sums(self, fields: Sequence[range]) -> list[list[float]]:
         """[field][LOWER, OWN, ...] of the last step, for fields that have these parts."""
         sums = np.add.reduce(self._sums)

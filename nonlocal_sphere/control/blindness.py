@@ -1,0 +1,37 @@
+"""Narrow features of N in the state, which lie between the points of the grid.
+
+Under u′ = max(u − 0.99, 0) from u = z, no point of a coarse grid passes the threshold. N is then 0 for both
+solutions, and no tail or difference shows anything. So N is evaluated on a fine grid too, now and then.
+A grid that sees a feature has a tail of N about as large as what it lacks. One that is *blind* has not.
+"""
+
+import numpy as np
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control import policy
+from nonlocal_sphere.control.family import Family
+from nonlocal_sphere.control.resolution import beyond, tail_of, truncation_residual
+from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.stepping.ode import State, amplitudes, rounding_of_rate
+
+
+def unseen_rates(family: Family, degree: int, u: Array, time: float) -> Array:
+    """The norm of what the grid misses of each field's N, where it is blind, and otherwise 0."""
+    ode = family.ode(degree)
+    nothing = np.zeros(len(ode.parts))
+    if not ode.functions.calls or degree * policy.LEAST_DEGREE_RATIO > policy.WATCHING_DEGREE:
+        return nothing
+    try:
+        fine = family.ode(policy.WATCHING_DEGREE)
+    except InputError:  # An operator need not be known that far.
+        return nothing
+    state = State.blank(ode)
+    state.u[...] = u
+    ode.team.run(*ode.explicit(state.u, state.rate, np.array([time])))
+    with np.errstate(all="ignore"):
+        missed, seen = beyond(truncation_residual(ode, fine, state, time), -1), amplitudes(ode, state.rate)
+        explained = policy.BEYOND_PER_TAIL * tail_of(seen) + policy.ONLY_ROUNDING * beyond(seen, -1)
+        if not (missed > explained).any():
+            return nothing
+        explained += policy.WATCHING_DEGREE * rounding_of_rate(ode, u, time)
+        return np.where(np.isfinite(missed) & (missed > explained), missed, 0.0)
