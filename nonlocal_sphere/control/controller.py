@@ -9,7 +9,7 @@ from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
 from nonlocal_sphere.control.degree import DegreeControl
 from nonlocal_sphere.control.poles import crosses_a_pole
-from nonlocal_sphere.control.sweeps import HISTORY, Sweeps
+from nonlocal_sphere.control.sweeps import HISTORY, Sweeps, Turns
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Breakdown, Integrator, Restart
 from nonlocal_sphere.stepping.ode import State
@@ -25,6 +25,7 @@ class Controller(Integrator):
         super().__init__(steps.h)
         self.steps, self.degrees, self.ode = steps, degrees, steps.ode
         self._sweeps, self._is_vetted = Sweeps(steps.ode), False
+        self._turns: Turns | None = None
         self._steering = steps.tolerance, steps.gain
         self._times: list[float] = []
         self._extremes: list[Array] = []
@@ -133,6 +134,11 @@ class Controller(Integrator):
         if not self._sweeps:
             return None
         steps, end = self.steps, self.steps.next_time()
+        if not self._turns or self._turns.ode is not steps.ode:
+            self._turns = Turns(steps.ode)
+        shorter = self._turns.shorter_step(steps.proposal(), end - steps.time, len(self._times))
+        if shorter and before(steps.time, time := steps.time + shorter) and before(time, end):
+            return time
         extremes = np.array([*self._extremes, steps.ode.monitor.extremes(steps.proposal().reading)])
-        time = self._sweeps.hidden_time(np.array([*self._times, end]), extremes)
-        return time if time and before(steps.time, time) and before(time, end) else None
+        found = self._sweeps.hidden_time(np.array([*self._times, end]), extremes)
+        return found if found and before(steps.time, found) and before(found, end) else None

@@ -40,7 +40,7 @@ def error_parts(differences: Array, spectrum: Array, companion_degree: int, is_s
     top = int(np.argmax(from_here <= policy.TOP_OF_A_SPECTRUM * lacking))
     at_the_top = _norm(differences[top:])
     explained = min(at_the_top, policy.ALIASING_PER_TRUNCATION * lacking)
-    ratio = _tail(spectrum) / (_tail(spectrum[: companion_degree + 1]) + TINY)
+    ratio = _decay(spectrum, companion_degree)
     missing = max(_geometric_rest(lacking, ratio), _beyond_the_end(spectrum))
     measured = math.hypot(_norm(differences[:top]), at_the_top - explained)
     if ratio > policy.FAST_DECAY:  # Errors may then fall only as 1/n, and differ by a part of the run's.
@@ -50,6 +50,16 @@ def error_parts(differences: Array, spectrum: Array, companion_degree: int, is_s
             policy.MARGIN_AT_THE_LIMIT,
         )
     return ErrorParts(measured, policy.TAIL_MARGIN * missing * explained / lacking)
+
+
+def _decay(spectrum: Array, companion_degree: int) -> float:
+    """The ratio of the run's tail to the companion's.
+
+    A sudden fall after a plateau may be aliasing that cancels, so the decay before must bear it out.
+    """
+    ends = max(2 * companion_degree + 2 - len(spectrum), 2), companion_degree + 1, len(spectrum)
+    earlier, middle, last = (_tail(spectrum[:end]) + TINY for end in ends)
+    return max(last / middle, min(middle / earlier, 1) ** policy.MOST_STEEPENING)
 
 
 def _beyond_the_end(spectrum: Array) -> float:

@@ -42,6 +42,8 @@ COMPANION_SHARE = 0.7
 """The least of the run's degree. Below it, the companion's aliasing would swamp what it is to measure."""
 FAST_DECAY = 0.2
 """A ratio of the two tails that no power of the degree gives."""
+MOST_STEEPENING = 2
+"""Of the rate of a spectrum's decay, from one fifth of the degrees to the next. A Gaussian's is 1.3."""
 MEASURED_MARGIN = 1.5
 """Aliasing does not fall steadily with the degree, so the run's error may be as large as the companion's."""
 MARGIN_AT_THE_LIMIT = 2
@@ -165,6 +167,8 @@ PIECES_OF_A_STEP = 4, 16, 16, 32, 32, 32
 """Into which a doubtful piece of a step is cut at each stage, down to 10⁻⁷ of the step."""
 MOST_PIECES_SEARCHED = 16
 """The most doubtful at each stage."""
+TURN_IN_A_STEP = 1.0
+"""In radians. A cubic then follows an oscillation to a few percent, and its last term shows that error."""
 MOST_VETOES = 8
 """Of one step. Each ends it on a feature, so more than one is rare."""
 SOURCE_SEEN = 0.1

@@ -18,6 +18,8 @@ class StateFunctions(NamedTuple):
     arguments: dict[Node, Node]
     """Each symbol stands for a largest subexpression that is a polynomial in the fields and in operators of
     them. Such an argument is as smooth in time as the solution is."""
+    parts: list[int]
+    """Those of the state that the arguments involve."""
 
 
 def functions_of_the_state(system: System) -> StateFunctions:
@@ -47,4 +49,6 @@ def functions_of_the_state(system: System) -> StateFunctions:
                 tree.divide(tree.ONE, argument(node.arguments[1])) if is_quotient else rewritten[node]
             )
     used = {name for node in calls for name in node.symbols}
-    return StateFunctions(calls, {symbol: node for node, symbol in symbols.items() if symbol.head in used})
+    arguments = {symbol: node for node, symbol in symbols.items() if symbol.head in used}
+    involved = {name for node in arguments.values() for name in node.symbols}
+    return StateFunctions(calls, arguments, [k for k, s in enumerate(system.symbols) if s.head in involved])

@@ -60,9 +60,7 @@ class EllipticProblem(Problem):
             f, lost = self.truncated(spec.rhs, "rhs", "f", None, self.transform(degree))
             inverse = self._inverse(f)
             u = scale_by_degree(f, inverse)
-            gains = np.abs(
-                self._inverse(resize(f[:1, :1] * 0, min(4 * degree + 3, spec.degree)), is_quiet=True)
-            )
+            gains = self._gains(degree)
             error = _share(lost * gains.max(), u)
             if earlier is not None and lost <= 0.5 * math.sqrt(power(f)[1:].sum()):
                 beyond = _share(lost * gains[degree:].max(), u)
@@ -85,14 +83,20 @@ class EllipticProblem(Problem):
         formulas, degree = self.spec.formulas, degree_of(solution.u)
         fields = dict.fromkeys("uf", ZERO)
         system = System(Equations(fields, fields if np.iscomplexobj(solution.u) else (), formulas.maps))
-        measures, setting = (
-            Measures(system, None, formulas.diagnostics, formulas.outputs),
-            self.setting(degree),
-        )
+        measures = Measures(system, None, formulas.diagnostics, formulas.outputs)
+        setting = self.setting(degree)
         with about("output"):
             for plan in (plans := (measures.plan, measures.output_plan)):
                 SymmetryCheck(self.symmetry, setting.constants).plan(plan)
         return Dynamics(system, measures, setting, self.transform(degree, any(p.has_vectors for p in plans)))
+
+    def _gains(self, degree: int) -> Array:
+        """|1/(λ + c²)| to well past this degree, since a resonance may lie beyond the highest allowed."""
+        try:
+            return np.abs(self._inverse(resize(np.zeros((1, 1)), 4 * degree + 3), is_quiet=True))
+        except InputError:  # An operator need not be known that far.
+            known = min(4 * degree + 3, self.spec.degree)
+            return np.abs(self._inverse(resize(np.zeros((1, 1)), known), is_quiet=True))
 
     def _inverse(self, f: Array, is_quiet: bool = False) -> Array:
         """1/(λ + c²), and 0 at a degree where both that denominator and f vanish."""

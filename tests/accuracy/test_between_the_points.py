@@ -60,3 +60,20 @@ def test_a_removable_singularity_is_crossed(solve):
     run = solve(problem("100*exp(-((t - 5)/0.01)^2)*u/(exp(u) - 1)", "-1 + z/10", 6, 1e-5))
     exact = by_scipy(lambda _, u: 1 / exprel(u), -1 + Z / 10, math.sqrt(math.pi))
     assert error(run, exact) < 1e-5
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"accuracy": 1e-4},
+        {"accuracy": None, "time": {"end": 20 * math.pi, "scheme": "adams", "tolerance": 1e-4}},
+    ],
+    ids=["accuracy", "tolerance"],
+)
+def test_every_peak_of_a_linear_oscillation_passes_a_threshold(solve, keys):
+    """The exponential could take the oscillation in one step."""
+    level, equations = 0.987, {"u": "v", "v": "-u", "w": "max(u - 0.987, 0)"}
+    run = solve(problem(equations, {"u": 0, "v": 1, "w": 0.01}, 20 * math.pi, 0, degree=0) | keys)
+    of_one_peak = 2 * (math.sqrt(1 - level**2) - level * math.acos(level))
+    allowed = keys["accuracy"] or 0.01
+    assert run.diagnostics["w_mean"][-1] == pytest.approx(0.01 + 10 * of_one_peak, rel=allowed)

@@ -231,3 +231,25 @@ def test_a_hunt_finds_no_fault():
     assert [
         (outcome["seed"], verdicts.faults(outcome)) for outcome in outcomes if verdicts.faults(outcome)
     ] == []
+
+
+def test_a_plateau_in_the_spectrum_is_not_taken_for_a_decay(solve):
+    """The cube of degree 18 reaches degree 54, and aliasing cancels it in the tail of degree 47."""
+    rate = "2*G(u - 1) - (u - 1) - (u - 1)^3 + lap(u)/2916"
+    operators = {"G": {"symbol": "exp(-((l - 18)/3.6)^2)"}}
+    spec = problem(rate, "1 + 0.000246*cos(20*z)", 5.69, 1e-6, operators=operators)
+    fine = solve(
+        spec, accuracy=None, degree=127, time={"end": 5.69, "step": 0.02845}, symmetry={"longitude": 128}
+    )
+    assert zonal_error(solve(spec), fine.values_at(np.degrees(np.arcsin(Z)), 0)) < 1e-6
+
+
+def test_a_tiny_field_that_a_switch_makes_large(solve):
+    run = solve(problem("heaviside(t - 1)*z - u", "1e-200*z", 2, 1e-6))
+    assert zonal_error(run, -math.expm1(-1) * Z) < 1e-6
+
+
+def test_a_resonance_just_beyond_the_highest_degree(solve):
+    """Degree 14 has the eigenvalue −210, so the little that exp(5z) has there is magnified."""
+    spec = {"kind": "helmholtz", "operator": {"delta": 0}, "rhs": "exp(5*z)", "c": math.sqrt(210.01)}
+    assert ending(solve, spec | {"degree": 13, "accuracy": 1e-4}, InaccurateError).status["cause"] == "degree"

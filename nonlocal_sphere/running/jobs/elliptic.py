@@ -61,14 +61,11 @@ class EllipticJob(GridJob):
                 journal.warn(notice)
             return "Solved."
         if error > (self.spec.accuracy or 0):
-            cause, reason = (
-                (
-                    "degree",
-                    f"degree {self.spec.degree} cannot hold the solution. Allow more, or smooth rhs",
-                )
-                if is_rough
-                else ("rounding", "the problem magnifies rounding errors. Ask for less")
-            )
+            if is_rough:
+                cause = "degree"
+                reason = f"degree {self.spec.degree} cannot hold the solution. Allow more, or smooth rhs"
+            else:
+                cause, reason = "rounding", "the problem magnifies rounding errors. Ask for less"
             raise InaccurateError(
                 f"Solved, but the error is about {error:.1e} and not {self.spec.accuracy:g}: {reason}.",
                 cause=cause,

@@ -279,10 +279,17 @@ class AdamsSteps(AdaptiveIntegrator):
         floors = self._floors_for(step.h)
         sizes, weights = self.state.sizes(self.ode), self.error_weights(self.state)
         tolerance = min(self.tolerance, self._quiet)
-        units = self._set_scales(sizes, weights, [floor / tolerance for floor in floors])
+        least = [floor / tolerance for floor in floors]
+        units = self._set_scales(sizes, weights, least)
         self._take(step)
         sums = self._track.sums(self._parts)
-        if not self.ode.monitor.is_finite(self._working.reading) or not math.isfinite(sum(map(sum, sums))):
+        is_finite = self.ode.monitor.is_finite(self._working.reading)
+        if is_finite and max(units) > 1 and not math.isfinite(sum(map(sum, sums))):
+            # A tiny field has outgrown its unit within the step.
+            units = self._set_scales(sizes, weights, [*map(max, least, self._working.sizes(self.ode))])
+            self._take(step)
+            sums = self._track.sums(self._parts)
+        if not is_finite or not math.isfinite(sum(map(sum, sums))):
             return control.NOT_FINITE, LocalError(sizes, sizes, floors)
         weights = [*map(max, weights, self.error_weights(self._working))]
         allowed = [
