@@ -28,9 +28,9 @@ class ErrorParts(NamedTuple):
     extrapolated: float
 
 
-def error_parts(differences: Array, spectrum: Array, companion_degree: int, is_smooth: bool) -> ErrorParts:
-    """From the amplitudes by degree of a field's difference, and of the run's field."""
-    degree, whole = len(spectrum) - 1, _norm(differences)
+def error_parts(differences: Array, spectrum: Array, companion: Array, is_smooth: bool) -> ErrorParts:
+    """From the amplitudes by degree of a field's difference, of the run's field and of the companion's."""
+    degree, companion_degree, whole = len(spectrum) - 1, len(companion) - 1, _norm(differences)
     if not degree or companion_degree >= policy.LEAST_DEGREE_RATIO * degree:
         return ErrorParts(whole, 0.0)
     lacking = _norm(spectrum[companion_degree + 1 :])
@@ -40,7 +40,7 @@ def error_parts(differences: Array, spectrum: Array, companion_degree: int, is_s
     top = int(np.argmax(from_here <= policy.TOP_OF_A_SPECTRUM * lacking))
     at_the_top = _norm(differences[top:])
     explained = min(at_the_top, policy.ALIASING_PER_TRUNCATION * lacking)
-    ratio = _decay(spectrum, companion_degree)
+    ratio = _decay(spectrum, companion)
     missing = max(_geometric_rest(lacking, ratio), _beyond_the_end(spectrum))
     measured = math.hypot(_norm(differences[:top]), at_the_top - explained)
     if ratio > policy.FAST_DECAY:  # Errors may then fall only as 1/n, and differ by a part of the run's.
@@ -52,14 +52,17 @@ def error_parts(differences: Array, spectrum: Array, companion_degree: int, is_s
     return ErrorParts(measured, policy.TAIL_MARGIN * missing * explained / lacking)
 
 
-def _decay(spectrum: Array, companion_degree: int) -> float:
+def _decay(spectrum: Array, companion: Array) -> float:
     """The ratio of the run's tail to the companion's.
 
-    A sudden fall after a plateau may be aliasing that cancels, so the decay before must bear it out.
+    A sudden fall after a plateau may be aliasing that cancels, so the decay before must bear it out. And
+    truncation may bend a spectrum down towards its end, so the companion's own tail counts if it is smaller.
     """
-    ends = max(2 * companion_degree + 2 - len(spectrum), 2), companion_degree + 1, len(spectrum)
+    ends = max(2 * len(companion) - len(spectrum), 2), len(companion), len(spectrum)
     earlier, middle, last = (_tail(spectrum[:end]) + TINY for end in ends)
-    return max(last / middle, min(middle / earlier, 1) ** policy.MOST_STEEPENING)
+    return max(
+        last / min(middle, _tail(companion) + TINY), min(middle / earlier, 1) ** policy.MOST_STEEPENING
+    )
 
 
 def _beyond_the_end(spectrum: Array) -> float:

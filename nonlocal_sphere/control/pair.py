@@ -140,9 +140,11 @@ class Pair(Integrator):
         )
         rows = high.rows()
         high.team.run(high.layout.transfer(rows, low.layout, lower.u))
-        spectra = amplitudes(high, np.subtract(rows, higher.u, out=rows)), amplitudes(ode, state.u)
-        degree, is_smooth = self.companion.ode.layout.degree, self._degrees.family.is_smooth
-        parts = np.array([error_parts(a, b, degree, is_smooth) for a, b in zip(*spectra, strict=True)])
+        differences = amplitudes(high, np.subtract(rows, higher.u, out=rows))
+        spectra = zip(
+            differences, amplitudes(ode, state.u), amplitudes(self.companion.ode, other.u), strict=True
+        )
+        parts = np.array([error_parts(*field, self._degrees.family.is_smooth) for field in spectra])
         parts[:, 0] *= policy.MEASURED_MARGIN
         if self._degrees.record.is_limited and high is not ode:
             parts[:, 0] *= policy.MARGIN_AT_THE_LIMIT
@@ -159,7 +161,7 @@ class Pair(Integrator):
         measured, extrapolated = shares.max(axis=0).tolist()
         self._keep_up()
         error = float(shares[worst].sum())
-        lacking = float(beyond(spectra[0], ode.layout.degree)[worst]) / float(sizes[worst] + TINY)
+        lacking = float(beyond(differences, ode.layout.degree)[worst]) / float(sizes[worst] + TINY)
         return Comparison(error, measured, extrapolated, bool(is_rounding), left_out, lacking)
 
     def restart(self) -> Restart:

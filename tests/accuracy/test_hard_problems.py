@@ -253,3 +253,14 @@ def test_a_resonance_just_beyond_the_highest_degree(solve):
     """Degree 14 has the eigenvalue −210, so the little that exp(5z) has there is magnified."""
     spec = {"kind": "helmholtz", "operator": {"delta": 0}, "rhs": "exp(5*z)", "c": math.sqrt(210.01)}
     assert ending(solve, spec | {"degree": 13, "accuracy": 1e-4}, InaccurateError).status["cause"] == "degree"
+
+
+def test_a_spectrum_that_truncation_bends_down(solve):
+    """The reference is the exponential of the Galerkin matrix in Legendre polynomials."""
+    scales = np.sqrt(np.arange(300) + 1 / 2)
+    values = legendre.legvander(Z, 299) * scales
+    slopes = legendre.legval(Z, legendre.legder(np.diag(scales))).T
+    rates, modes = np.linalg.eigh(slopes.T @ ((WEIGHTS * (1 + Z) * (1 - Z**2))[:, None] * slopes))
+    start = values.T @ (WEIGHTS * np.exp(2.1 * (Z - 1)))
+    exact = values @ modes @ (np.exp(-0.916 * rates) * (start @ modes))
+    assert zonal_error(solve(problem("div((1 + z)*grad(u))", "exp(2.1*(z - 1))", 0.916, 1e-6)), exact) < 1e-6

@@ -48,9 +48,9 @@ def test_the_companion_never_has_a_degree_of_the_run(limit):
 @pytest.mark.parametrize(("companion", "run"), [(54, 79), (102, 127), (182, 255)])
 def test_the_error_of_a_truncation_is_estimated_within_a_small_factor(spectrum, companion, run):
     differences = np.where(companion < L, spectrum, 0)[: run + 1]
-    ratio = sum(error_parts(differences, spectrum[: run + 1], companion, True)) / np.linalg.norm(
-        spectrum[run + 1 :]
-    )
+    ratio = sum(
+        error_parts(differences, spectrum[: run + 1], spectrum[: companion + 1], True)
+    ) / np.linalg.norm(spectrum[run + 1 :])
     is_hidden = (run, spectrum[1]) == (127, 0.85 + 2.5e-5)  # The slow decay sets in just at the degree.
     assert (1 / 3 if is_hidden else 1) <= ratio < 4
 
@@ -58,7 +58,7 @@ def test_the_error_of_a_truncation_is_estimated_within_a_small_factor(spectrum, 
 def test_a_difference_that_truncation_does_not_explain_counts_in_full():
     spectrum = 0.9 ** L[:128]
     for place in (3, 95):
-        assert error_parts(1e-2 * (L[:128] == place), spectrum, 102, True).measured > 0.98e-2
+        assert error_parts(1e-2 * (L[:128] == place), spectrum, spectrum[:103], True).measured > 0.98e-2
 
 
 def test_small_content_that_stands_out_is_kept():

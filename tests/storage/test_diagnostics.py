@@ -89,7 +89,8 @@ def test_a_full_disk_while_merging_loses_no_row(tmp_path):
 
 def test_a_checkpoint_does_not_grow_with_the_steps(solve):
     runs = [solve(DECAY, time={"end": end, "step": 1e-3}) for end in (0.01, 3)]
-    assert len({(each.path / "checkpoint.h5").stat().st_size for each in runs}) == 1
+    sizes = [(each.path / "checkpoint.h5").stat().st_size for each in runs]
+    assert max(sizes) - min(sizes) < 8  # The digits of the last saved time.
     table = runs[1].diagnostics
     assert table["u_mean"] == pytest.approx((1 + 2 * np.arange(3001) / 1000) ** -0.5, rel=1e-10)
 

@@ -1,4 +1,4 @@
-"""The runs in tests/data/format-2 are never written again. Every release must open and resume them."""
+"""The runs in tests/data/format-2 and format-3 are never written again. Every release must resume them."""
 
 import shutil
 
@@ -10,14 +10,19 @@ from nonlocal_sphere import open_run
 from nonlocal_sphere.transform.coefficients import relative_error
 from tests.support import ROOT, contents
 
-FROZEN = ROOT / "tests" / "data" / "format-2"
 FINISHED = ["fixed-finished", "accuracy-finished"]
 STOPPED = ["fixed-stopped", "accuracy-stopped", "adams-stopped", "continuation-stopped"]
 
 
+@pytest.fixture(params=[2, 3])
+def version(request):
+    return request.param
+
+
 @pytest.fixture
-def old(request, tmp_path):
-    return open_run(shutil.copytree(FROZEN / request.param, tmp_path / "old"))
+def old(request, version, tmp_path):
+    frozen = ROOT / "tests" / "data" / f"format-{version}" / request.param
+    return open_run(shutil.copytree(frozen, tmp_path / "old"))
 
 
 def go_on(run, **overrides):
@@ -38,9 +43,9 @@ def assert_agree(run, fresh, allowed):
 
 
 @pytest.mark.parametrize("old", FINISHED + STOPPED, indirect=True)
-def test_it_opens_whole(old):
+def test_it_opens_whole(old, version):
     status, table = old.status, old.diagnostics
-    assert (status["format_version"], status["state"]) == (2, status["spec"]["name"].split("-")[1])
+    assert (status["format_version"], status["state"]) == (version, status["spec"]["name"].split("-")[1])
     assert old.spectrum["L"][1] == pytest.approx(-2)
     if "continuation" in old.spec:
         branch = old.branch
