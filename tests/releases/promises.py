@@ -100,6 +100,7 @@ def _tables(old: Outcome, new: Outcome) -> Iterator[str]:
     """Compare each column that does not depend on the solver's own choices.
 
     An adaptive run chooses its rows and perhaps its grid, so only its last means and norms are compared.
+    Under an accuracy it chooses the degree too, and so the length of the spectrum.
     A branch chooses its points, so it is judged by its events. The `order` of a convergence study is a
     ratio of errors that may be only rounding, so it is judged by those errors.
     """
@@ -110,7 +111,8 @@ def _tables(old: Outcome, new: Outcome) -> Iterator[str]:
             if table == "branch" or (table, column) == ("errors", "order"):
                 continue
             if table == "spectrum":
-                yield from _by_entry(f"{table}.{column}", before, now, FIXED)
+                shared = min(len(before), len(now)) if old.spec.get("accuracy") else None
+                yield from _by_entry(f"{table}.{column}", before[:shared], now[:shared], FIXED)
             elif not _asked(old):
                 yield from _by_entry(f"{table}.{column}", before, now, bound)
             elif table == "diagnostics" and column.endswith(("_mean", "_l2")):
