@@ -71,7 +71,8 @@ class Attempt:
         self._records = saved or [DegreeRecord(0, 0, 0) for _ in methods]
         self._degrees = DegreeSteering(goal, plan, self._family, *self._records)
         run, companion = self._controllers(methods, spectra)
-        self.pair = Pair(run, companion, times[-1], goal.seeded, remembering(self._reviewed, most=0))
+        on_review = remembering(self._reviewed, most=0)  # A weak reference, so that no cycle holds the pair.
+        self.pair = Pair(run, companion, times[-1], goal.seeded, on_review)
         self._steer_steps()
 
     @property
@@ -82,7 +83,7 @@ class Attempt:
     @property
     def is_blowing_up(self) -> bool:
         """Whether its steps may be short because it is near the end of the solution."""
-        return bool(self.plan.failure) or self.outcome.growth > policy.GROWTH_OF_A_BLOW_UP**3
+        return bool(self.plan.failure) or self.outcome.growth > policy.GROWTH_NEAR_A_BLOW_UP
 
     def notes(self) -> dict[str, Any]:
         own = {"outcome": asdict(self.outcome), "cause": self.cause, "accepted_error": self._accepted_error}
@@ -249,9 +250,9 @@ class Attempt:
         if outcome.band > goal.highest or goal.lost > goal.accuracy:
             return "degree"
         is_from_rounding = error <= policy.DOUBT_OF_A_FORECAST * goal.faintness
-        tail = max(
-            outcome.excess_tail * outcome.is_capped, comparison.lacking * (outcome.highest >= goal.highest)
-        )
+        tail = outcome.excess_tail if outcome.is_capped else 0.0
+        if outcome.highest >= goal.highest:
+            tail = max(tail, comparison.lacking)
         is_from_the_tail = error <= policy.GAIN_OF_A_TAIL * tail
         if is_from_the_tail and not is_from_rounding:
             return "degree"

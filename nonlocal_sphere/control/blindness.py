@@ -33,5 +33,5 @@ def unseen_rates(family: Family, degree: int, u: Array, time: float) -> Array:
         explained = policy.BEYOND_PER_TAIL * tail_of(seen) + policy.ONLY_ROUNDING * beyond(seen, -1)
         if not (missed > explained).any():
             return nothing
-        explained += policy.WATCHING_DEGREE * rounding_of_rate(ode, u, time)
+        explained += policy.ROUNDING_OF_THE_WATCHING_GRID * rounding_of_rate(ode, u, time)
         return np.where(np.isfinite(missed) & (missed > explained), missed, 0.0)

@@ -8,8 +8,9 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
 from nonlocal_sphere.control.degree import DegreeControl
+from nonlocal_sphere.control.oscillations import Oscillations
 from nonlocal_sphere.control.poles import crosses_a_pole
-from nonlocal_sphere.control.sweeps import HISTORY, Sweeps, Turns
+from nonlocal_sphere.control.sweeps import HISTORY, Sweeps
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Breakdown, Integrator, Restart
 from nonlocal_sphere.stepping.ode import State
@@ -25,7 +26,7 @@ class Controller(Integrator):
         super().__init__(steps.h)
         self.steps, self.degrees, self.ode = steps, degrees, steps.ode
         self._sweeps, self._is_vetted = Sweeps(steps.ode), False
-        self._turns: Turns | None = None
+        self._oscillations: Oscillations | None = None
         self._steering = steps.tolerance, steps.gain
         self._times: list[float] = []
         self._extremes: list[Array] = []
@@ -134,11 +135,15 @@ class Controller(Integrator):
         if not self._sweeps:
             return None
         steps, end = self.steps, self.steps.next_time()
-        if not self._turns or self._turns.ode is not steps.ode:
-            self._turns = Turns(steps.ode)
-        shorter = self._turns.shorter_step(steps.proposal(), end - steps.time, len(self._times))
-        if shorter and before(steps.time, time := steps.time + shorter) and before(time, end):
-            return time
+
+        def is_within_the_step(time: float) -> bool:
+            return before(steps.time, time) and before(time, end)
+
+        if not self._oscillations or self._oscillations.ode is not steps.ode:
+            self._oscillations = Oscillations(steps.ode)
+        shorter = self._oscillations.shorter_step(steps.proposal(), end - steps.time, len(self._times))
+        if shorter and is_within_the_step(steps.time + shorter):
+            return steps.time + shorter
         extremes = np.array([*self._extremes, steps.ode.monitor.extremes(steps.proposal().reading)])
-        found = self._sweeps.hidden_time(np.array([*self._times, end]), extremes)
-        return found if found and before(steps.time, found) and before(found, end) else None
+        time = self._sweeps.hidden_time(np.array([*self._times, end]), extremes)
+        return time if time and is_within_the_step(time) else None

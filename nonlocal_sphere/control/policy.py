@@ -154,6 +154,8 @@ HARMLESS_TOLERANCE, HARMLESS_TRUNCATION = 1e-4, 0.03
 
 WATCHING_DEGREE = 255
 """Its grid looks for what a coarser one misses of N. It takes a millisecond, with points 0.012 apart."""
+ROUNDING_OF_THE_WATCHING_GRID = WATCHING_DEGREE
+"""Over the bound on the rounding of N at the run's degree. A derivative magnifies rounding by the degree."""
 FEATURE_SHARE, FEATURE_SHARE_OF_SIZE = 0.25, 0.01
 """A function has a feature where it passes its samples by these shares of their range and of their size.
 A smooth peak that the samples straddle passes them by less."""
@@ -167,7 +169,7 @@ PIECES_OF_A_STEP = 4, 16, 16, 32, 32, 32
 """Into which a doubtful piece of a step is cut at each stage, down to 10⁻⁷ of the step."""
 MOST_PIECES_SEARCHED = 16
 """The most doubtful at each stage."""
-TURN_IN_A_STEP = 1.0
+PHASE_IN_A_STEP = 1.0
 """In radians. A cubic then follows an oscillation to a few percent, and its last term shows that error."""
 MOST_VETOES = 8
 """Of one step. Each ends it on a feature, so more than one is rare."""
@@ -182,6 +184,8 @@ SAME_BLOW_UP = 0.05
 """Two times of breakdown within this share are one. An unresolved peak lags by about 1%."""
 GROWTH_OF_A_BLOW_UP = 10
 """Of the solution or its rate of change, while it could still be trusted."""
+GROWTH_NEAR_A_BLOW_UP = 1000
+"""After this much, short steps are put down to the end of the solution, and draw no warning of a slow run."""
 TOLERANCE_FOR_EVIDENCE = 2e-5
 """With looser steps, two solutions part before they have grown that much."""
 TRUSTED_ERROR, LOW_DEGREES = 0.01, 8

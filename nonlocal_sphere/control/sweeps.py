@@ -7,12 +7,8 @@ through the step, and each function is enclosed along the two paths as `features
 
 The paths are cubics through the last four states. The quadratic's distance from the cubic stands for their
 error, and the paths that lie that far off on either side are searched too.
-
-A cubic cannot follow an oscillation that the step spans. Only the exponential of Λ allows such a step, so
-the steps are kept within a turn of Λ's oscillations, if these reach the arguments.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -23,40 +19,12 @@ from nonlocal_sphere.control.features import curved_parts, slack
 from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.intervals import JUMPS, enclosures_of, values_of
 from nonlocal_sphere.expressions.tree import Node
-from nonlocal_sphere.stepping.clock import before
-from nonlocal_sphere.stepping.ode import Ode, State, amplitudes
+from nonlocal_sphere.stepping.ode import Ode
 
 HISTORY = 3
 """The states before a step's end that its paths go through."""
 _ERRORS = np.array([0.0, 2.0, -2.0])
 """Multiples of the cubic term that are added to it, for the paths on either side."""
-
-
-class Turns:
-    """The frequencies of Λ, by field and degree, in the fields that watched functions depend on."""
-
-    def __init__(self, ode: Ode) -> None:
-        self.ode, self._frequencies = ode, np.zeros((len(ode.parts), ode.layout.degree + 1))
-        for parts, matrices in ode.blocks:
-            if len(parts) > 1 and (watched := {*parts} & {*ode.functions.parts}):
-                values = np.linalg.eigvals(matrices[: ode.layout.degree + 1])
-                lasting = np.abs(values.imag) * (np.abs(values.imag) > -values.real)
-                fields = [k for k, own in enumerate(ode.parts.values()) if not watched.isdisjoint(own)]
-                self._frequencies[fields] = np.maximum(self._frequencies[fields], lasting.max(axis=1))
-
-    def shorter_step(self, state: State, h: float, known: int) -> float | None:
-        """A step that follows the oscillations of all the degrees that matter, if this one does not.
-
-        Where fewer states are `known` than a cubic needs, the paths have a lower order, and turn less.
-        """
-        turn = policy.TURN_IN_A_STEP * (known / HISTORY) ** 2
-        if h * self._frequencies.max() <= turn:
-            return None
-        spectra = amplitudes(self.ode, state.u)
-        matters = spectra >= policy.FEATURE_SHARE_OF_SIZE * spectra.max(axis=1, keepdims=True)
-        frequency = float(self._frequencies[matters & (spectra > 0)].max(initial=0))
-        longest = 2.0 ** math.floor(math.log2(turn / frequency)) if frequency else math.inf
-        return longest if before(longest, h) else None
 
 
 class Sweeps:

@@ -67,15 +67,10 @@ class EllipticProblem(Problem):
                 changes.append(relative_error([earlier], [u]))
                 error = min(error, max(changes[-1], _by_the_trend(changes)) + beyond)
             earlier, rounding = u, _share(_ROUNDING * norm(f) * np.abs(inverse).max(), u)
-            found = Solution(
-                u, f, error + rounding, is_rough=lost > 10 * _ROUNDING * norm(f) and error > rounding
-            )
+            holds_f = lost <= 10 * _ROUNDING * norm(f)
+            found = Solution(u, f, error + rounding, is_rough=not holds_f and error > rounding)
             best = found if best is None or found.is_rough or error + rounding <= (best.error or 0) else best
-            if (
-                error + rounding <= accuracy / _MARGIN**2
-                or lost <= 10 * _ROUNDING * norm(f)
-                or degree == spec.degree
-            ):
+            if error + rounding <= accuracy / _MARGIN**2 or holds_f or degree == spec.degree:
                 return _trimmed(best, accuracy / _MARGIN)
 
     def measures(self, solution: Solution) -> Dynamics:
