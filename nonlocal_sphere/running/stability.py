@@ -7,7 +7,7 @@ from nonlocal_sphere.equations.stability import Stability, analyze_stability, la
 from nonlocal_sphere.equations.system import System
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.problems.base import setting_beyond
-from nonlocal_sphere.running.jobs.evolution import TimeJob
+from nonlocal_sphere.running.jobs.timed import TimeJob
 from nonlocal_sphere.running.launch import make_job
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import require_memory

@@ -18,6 +18,8 @@ from nonlocal_sphere.text import spelled
 
 ACCURACY = 1e-6
 HIGHEST_DEGREE = 1023
+NODAL_GRID_DEGREE = 95
+"""Nodal solutions are compared on one output grid. Under accuracy it is that of this degree."""
 
 
 @cache
@@ -33,6 +35,7 @@ def to_data(spec: Spec) -> dict[str, Any]:
     if "radius" not in spec.model_fields_set:
         del data["radius"]
     if isinstance(spec, GridSpec):
+        data["discretization"] = spec.discretization if spec.is_nodal else None
         data["output"] = {k: v for k, v in data["output"].items() if v or k not in ("fields", "diagnostics")}
         data["definitions"] |= {name: one.formula for name, one in spec.definitions.items() if one.formula}
     return {key: value for key, value in data.items() if value not in (None, {}, [])}
@@ -157,11 +160,21 @@ def filled(spec: Spec) -> Spec:
         degree = HIGHEST_DEGREE if spec.degree is None else spec.degree
         spec = spec.model_copy(update={"accuracy": spec.accuracy or ACCURACY, "degree": degree})
     if spec.convergence:
-        return _with_reference(spec, spec.convergence)
-    if is_automatic or spec.output.grid or spec.degree is None:
+        spec = _with_reference(spec, spec.convergence)
+    if spec.output.grid or (degree := _degree_of_the_output(spec)) is None:
         return spec
-    grid = spec.degree + 1, 2 * spec.degree + 1
+    grid = degree + 1, 2 * degree + 1
     return spec.model_copy(update={"output": spec.output.model_copy(update={"grid": grid})})
+
+
+def _degree_of_the_output(spec: GridSpec) -> int | None:
+    """None leaves the grid to the solver, or to each member of a study."""
+    study = spec.convergence
+    if not spec.is_nodal or spec.degree is None:
+        return None if spec.accuracy or study else spec.degree
+    if spec.accuracy:
+        return min(spec.degree, NODAL_GRID_DEGREE)
+    return min(int(max(study.values)), spec.degree) if study and study.vary == "degree" else spec.degree
 
 
 def _as_table(spec: Spec) -> Spec:

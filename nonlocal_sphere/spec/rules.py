@@ -16,7 +16,7 @@ from nonlocal_sphere.spec.schema import (
     Spec,
     TableSpec,
 )
-from nonlocal_sphere.spec.sections import ADAMS, MAX_SNAPSHOTS
+from nonlocal_sphere.spec.sections import ADAMS, ADAPTIVE, BDF, MAX_SNAPSHOTS
 from nonlocal_sphere.spec.yaml_reader import Problem
 from nonlocal_sphere.stepping.schemes import SCHEMES
 from nonlocal_sphere.transform.coefficients import MAX_DEGREE
@@ -39,7 +39,7 @@ def problems_of(spec: Spec) -> list[Problem]:
     if isinstance(spec, TableSpec):
         problems += _table(spec)
     if isinstance(spec, GridSpec):
-        problems += [*_grid(spec), *_convergence(spec)]
+        problems += [*_grid(spec), *_nodes(spec), *_convergence(spec)]
     if isinstance(spec, EvolveSpec) and spec.time:
         problems += [*_steps(spec), *_times(spec), *_noise(spec)]
     if isinstance(spec, EquilibriumSpec):
@@ -103,6 +103,31 @@ def _grid(spec: GridSpec) -> Iterator[Problem]:
         yield Problem(("output",), f"kind: {spec.kind} has no times. Remove them.")
 
 
+def _nodes(spec: GridSpec) -> Iterator[Problem]:
+    """What the nodal discretization cannot do."""
+    if not spec.is_nodal:
+        return
+    place = ("discretization",)
+    if not isinstance(spec, EvolveSpec):
+        method = "Newton's method" if isinstance(spec, EquilibriumSpec) else f"kind: {spec.kind}"
+        yield Problem(
+            place,
+            f"{method} needs a series. Remove the key. For a state with jumps, use kind: evolve with "
+            "time.steady.",
+        )
+        return
+    if spec.transform != "gauss":
+        yield Problem(
+            place, f"the nodes are those of the gauss transform. Remove transform: {spec.transform}."
+        )
+    if spec.time and spec.time.scheme == BDF:
+        yield Problem(place, "bdf uses Newton's method, which needs a series. Use the scheme adams.")
+    if spec.output.cesaro is not None:
+        yield Problem(place, "its values do not ring, so they need no Cesaro means. Remove output.cesaro.")
+    if spec.degree == 0:
+        yield Problem(("degree",), "nodal needs a degree of 1 or more. Raise it.")
+
+
 def _steps(spec: EvolveSpec) -> Iterator[Problem]:
     time, has_step, has_tolerance = spec.time, spec.has("time", "step"), spec.has("time", "tolerance")
     if spec.has("accuracy"):
@@ -112,20 +137,19 @@ def _steps(spec: EvolveSpec) -> Iterator[Problem]:
             and "a tolerance bounds the error of one step, and accuracy that of the result",
             f"the scheme {time.scheme}": time.scheme != ADAMS
             and not spec.is_broken("time", "scheme")
-            and "the error is controlled with adams",
+            and "under accuracy the solver chooses between adams and bdf",
             "noise": spec.has("noise")
             and "a random path needs a fixed step, and has no exact solution to be near",
         }
         for name, reason in clashes.items():
             if reason:
                 yield Problem(("accuracy",), f"it cannot go with {name}: {reason}. Remove one of the two.")
-    elif time.scheme == ADAMS and not has_tolerance:
-        remedy = (
-            "Choose another scheme for noise"
-            if spec.has("noise")
-            else "Give a tolerance, or accuracy in place of the step"
+    elif time.scheme in ADAPTIVE and not has_tolerance:
+        remedy = "Give a tolerance, or accuracy in place of the step" + " and the scheme" * (
+            time.scheme == BDF
         )
-        yield Problem(("time", "scheme"), f"adams chooses its own steps. {remedy}.")
+        remedy = "Choose another scheme for noise" if spec.has("noise") else remedy
+        yield Problem(("time", "scheme"), f"{time.scheme} chooses its own steps. {remedy}.")
     elif (
         not has_step
         and not has_tolerance
@@ -153,7 +177,7 @@ def _steps(spec: EvolveSpec) -> Iterator[Problem]:
 
 
 def _is_multistep(scheme: str) -> bool:
-    return scheme != ADAMS and bool(SCHEMES[scheme].multistep)
+    return scheme in SCHEMES and bool(SCHEMES[scheme].multistep)
 
 
 def _times(spec: EvolveSpec) -> Iterator[Problem]:

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 KINDS = ("evolve", "poisson", "helmholtz", "equilibrium", "spectrum")
 
+MODAL, NODAL = "modal", "nodal"
+
 Accuracy = Annotated[Number, Field(ge=1e-14, lt=1)]
 
 
@@ -186,8 +188,14 @@ class GridSpec(Spec):
     output: OutputSpec = OutputSpec()
     dealias: Annotated[Number, Field(ge=1, le=8)] = 1.0
     """Oversampling of the solver's grid. 2 is exact for cubic terms."""
+    discretization: Annotated[str, one_of((MODAL, NODAL))] = MODAL
+    """Whether the state is a series, or values at points. Only values can have jumps."""
     transform: Annotated[str, one_of(TRANSFORMS)] = "gauss"
     symmetry: SymmetrySpec = SymmetrySpec()
+
+    @property
+    def is_nodal(self) -> bool:
+        return self.discretization == NODAL
 
     def data_entries(self) -> Iterator[tuple[Location, DataSpec]]:
         return ((("definitions", name), one) for name, one in self.definitions.items() if one.formula is None)
@@ -257,7 +265,7 @@ CLASSES: dict[str, type[Spec]] = dict(
 
 _ORDER = """name description kind degree accuracy radius operator operators model definitions equations
 parameters complex energy stabilization split initial noise time continuation rhs c spectrum output dealias
-transform symmetry convergence sweep"""
+discretization transform symmetry convergence sweep"""
 ALL_KEYS: dict[str, type[Spec]] = {
     key: next(kind for kind in CLASSES.values() if key in kind.model_fields) for key in _ORDER.split()
 }

@@ -25,7 +25,9 @@ from nonlocal_sphere.spectrum.kernels import DISTANCES, FORMS
 from nonlocal_sphere.spectrum.operators import Operator
 from nonlocal_sphere.stepping.schemes import SCHEMES
 
-ADAMS = "adams"
+ADAMS, BDF = "adams", "bdf"
+ADAPTIVE = ADAMS, BDF
+"""The schemes that always choose their own steps."""
 MEASURES = ("mean", "integral", "min", "max", "value")
 MAX_DIAGNOSTICS = 100
 MAX_SNAPSHOTS = 100_000
@@ -63,7 +65,7 @@ class TimeSpec(Section):
     end: NonNegative
     step: Positive | None = None
     """The step, or with a tolerance the first one to try."""
-    scheme: Annotated[str, one_of([*SCHEMES, ADAMS])] = "etdrk4"
+    scheme: Annotated[str, one_of([*SCHEMES, *ADAPTIVE])] = "etdrk4"
     """By default etdrk4, or adams under accuracy."""
     tolerance: Annotated[Number, Field(ge=1e-14, lt=1)] | None = None
     """The relative error allowed in a step. Makes the steps adaptive."""

@@ -15,7 +15,7 @@ from nonlocal_sphere.problems.family import Degrees
 from nonlocal_sphere.problems.goal import Target, spectra_of, target_of
 from nonlocal_sphere.problems.initial import InitialField, initial_field
 from nonlocal_sphere.running import wording
-from nonlocal_sphere.running.jobs.evolution import TimeJob
+from nonlocal_sphere.running.jobs.timed import TimeJob
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.migration import is_of_an_earlier_accuracy
 from nonlocal_sphere.running.observers.checking import LONG_SECONDS, Estimating

@@ -1,11 +1,10 @@
-"""`kind: evolve`: what all evolutions share, and those at a degree of the user's. `loop.py` drives them."""
+"""An evolution at a degree of the user's."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from nonlocal_sphere.control.blowup import Diagnosis, Failure
+from nonlocal_sphere.control.blowup import Diagnosis
 from nonlocal_sphere.control.check import Check
 from nonlocal_sphere.control.controller import Controller
 from nonlocal_sphere.control.fixed_steps import FixedStepCheck
@@ -13,30 +12,21 @@ from nonlocal_sphere.control.local_error import ToleranceCheck
 from nonlocal_sphere.control.stability import StepStability
 from nonlocal_sphere.control.truncation import DegreeCheck
 from nonlocal_sphere.equations.dynamics import Dynamics
-from nonlocal_sphere.errors import BlowUpError
 from nonlocal_sphere.expressions.real import evaluate
 from nonlocal_sphere.notices import Notice, under
 from nonlocal_sphere.problems.detail import source_notices
 from nonlocal_sphere.problems.family import Degrees
-from nonlocal_sphere.running.jobs.job import FieldJob
+from nonlocal_sphere.running.jobs.timed import TimeJob
 from nonlocal_sphere.running.journal import Journal
-from nonlocal_sphere.running.loop import TimeLoop
 from nonlocal_sphere.running.migration import migrated
 from nonlocal_sphere.running.observers.checking import Checking
-from nonlocal_sphere.running.observers.history import History
 from nonlocal_sphere.running.observers.lineage import Lineage
-from nonlocal_sphere.running.observers.observer import Observer
-from nonlocal_sphere.running.observers.saving import Saving
-from nonlocal_sphere.running.observers.steady import Steady
-from nonlocal_sphere.running.observers.tally import Tally
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import Needs
-from nonlocal_sphere.running.wording import words_of_a_failure
 from nonlocal_sphere.spec.schema import EvolveSpec
 from nonlocal_sphere.spec.sections import ADAMS
 from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
 from nonlocal_sphere.stepping.adams.tables import RING
-from nonlocal_sphere.stepping.clock import Ticks, same_time
 from nonlocal_sphere.stepping.doubling import DoubledSteps
 from nonlocal_sphere.stepping.fixed import FixedSteps
 from nonlocal_sphere.stepping.integrator import Integrator, Restart
@@ -44,82 +34,8 @@ from nonlocal_sphere.stepping.noise import Noise
 from nonlocal_sphere.stepping.schemes import SCHEMES
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
 from nonlocal_sphere.storage.directory import RunDirectory
-from nonlocal_sphere.storage.snapshots import SnapshotWriter
 
 _FIRST_ADAPTIVE_STEP = 2.0**-10
-
-
-class TimeJob(FieldJob):
-    """An evolution, whoever chooses its degree."""
-
-    spec: EvolveSpec
-
-    def __init__(self, spec: EvolveSpec, options: Options) -> None:
-        super().__init__(spec, options, is_full=spec.time.scheme == ADAMS)
-        self.time, self.times = spec.time, _output_times(spec)
-        self.earliest_end = 0.0
-        """A run that is computed again gets as far as it did before, even if it is steady sooner."""
-
-    def describe_times(self, stepping: str) -> list[tuple[str, str]]:
-        time, times = self.time, self.times
-        shown = (
-            ", ".join(f"{t:g}" for t in times) if len(times) <= 8 else f"0, {times[1]:g}, ..., {times[-1]:g}"
-        )
-        return [
-            ("time", f"{time.scheme} to t = {time.end:g}, {stepping}"),
-            ("snapshots", f"{len(times)}, at t = {shown}"),
-        ]
-
-    def recorders(
-        self,
-        integrator: Integrator,
-        writer: SnapshotWriter,
-        checkpoints: Checkpoints,
-        journal: Journal,
-        replaces: bool = False,
-    ) -> list[Observer]:
-        """The observers that write the diagnostics and the snapshots."""
-
-        def dynamics() -> Dynamics:
-            assert isinstance(integrator.ode, Dynamics)
-            return integrator.ode
-
-        every, table = self.spec.output.diagnostics_every, checkpoints.diagnostics
-        history = History(integrator, lambda *row: dynamics().monitor.columns(*row), every, table, journal)
-        saving = Saving(
-            integrator, lambda u, t: dynamics().derived(u, t), writer, history, checkpoints, journal, replaces
-        )
-        return [history, saving]
-
-    def drive(
-        self,
-        integrator: Integrator,
-        observers: Sequence[Observer],
-        start: Checkpoint,
-        checkpoints: Checkpoints,
-        journal: Journal,
-        is_pilot: bool = False,
-    ) -> str:
-        """Step to the end, and say so."""
-        if count := start.restart.count:
-            journal.say(f"Resuming from t = {start.restart.time:g}, step {count}.")
-        limit, end = self.time.steady, self.time.end
-        steady = [Steady(integrator, limit, self.earliest_end, end)] if limit else []
-        if steady and start.is_steady:
-            journal.say("It is steady already, so it takes no more steps.")
-        observers = [*steady, *observers, Tally(integrator, end, journal, "pilot run, " * is_pilot)]
-        seconds = self.spec.output.checkpoint_seconds
-        loop = TimeLoop(integrator, observers, self.times, checkpoints, seconds, journal, is_pilot)
-        try:
-            time, steps = loop.run(start)
-        except Failure as failure:
-            notice, journal.status["failure"] = failure.notice, failure.notice.as_data()
-            raise BlowUpError(words_of_a_failure(notice), cause=notice.numbers["cause"]) from None
-        is_steady = any(observer.has_seen_enough for observer in steady)
-        if steady and not is_steady:
-            journal.warn(Notice("not_steady", time=time))
-        how = "Steady" if is_steady else "Finished"
-        return f"{how} at t = {time:g}, after {steps} step{'s' * (steps != 1)}."
 
 
 class Evolution(TimeJob):
@@ -224,13 +140,3 @@ class Evolution(TimeJob):
             amplitudes[system.parts[name], : len(l)] = values
         leg = f" leg {lineage.repeats}" if lineage.repeats else ""
         return Noise(dynamics, amplitudes, [name + leg for name in system.part_names], spec.noise.seed)
-
-
-def _output_times(spec: EvolveSpec) -> list[float]:
-    """0, the times asked for short of the end, and the end, each once."""
-    end, every = spec.time.end, spec.output.every
-    asked = map(Ticks(every), range(math.ceil(end / every))) if every else spec.output.times or []
-    times = [0.0]
-    for time in [*sorted(t for t in asked if t < end and not same_time(t, end)), end]:
-        times += [] if same_time(time, times[-1]) else [time]
-    return times
