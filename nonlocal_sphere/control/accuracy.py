@@ -11,6 +11,7 @@ from nonlocal_sphere.control.blindness import unseen_rates
 from nonlocal_sphere.control.controller import Controller
 from nonlocal_sphere.control.degree import DegreeControl, DegreeRecord
 from nonlocal_sphere.control.family import RUN_LADDER, Family, companion_ladder, rung
+from nonlocal_sphere.control.nodal import foreseen_tail, is_too_weak, relative_tail
 from nonlocal_sphere.control.pair import Comparison, Pair
 from nonlocal_sphere.control.planning import Goal, Outcome, Plan
 from nonlocal_sphere.control.steering import DegreeSteering, step_tolerances
@@ -104,6 +105,8 @@ class Attempt:
         outcome.error = max(outcome.error, error)
         outcome.extrapolated = max(outcome.extrapolated, comparison.extrapolated)
         outcome.last_saved = time
+        if goal.is_nodal:
+            outcome.companion_tail = max(outcome.companion_tail, relative_tail(self.pair.companion))
         if plan.is_pilot:
             if outcome.is_saturated:
                 raise Retry(self.next_plan())
@@ -197,6 +200,7 @@ class Attempt:
         self._note(pair.compare(pair.state, pair.time), pair.state, pair.time)
         self._look_for_bands()
         self._look_between_the_points()
+        self._look_for_jumps()
         from_the_limit = min(self.outcome.excess_tail, pair.estimate)
         is_far_off = from_the_limit > policy.DOUBT_OF_A_FORECAST * self.goal.accuracy
         if self.outcome.is_capped and is_far_off and not self.plan.is_pilot:
@@ -225,6 +229,16 @@ class Attempt:
             self._start_again_from(2 * degree + 1)
         self.outcome.unseen_rate = max(self.outcome.unseen_rate, rate)
 
+    def _look_for_jumps(self) -> None:
+        """Say at once if no series is likely to hold the solution."""
+        pair, record, outcome = self.pair, self._records[0], self.outcome
+        is_short = record.is_limited and record.degree >= min(policy.FIRST_LIMIT, self.goal.highest)
+        is_asked = is_short and not (self.goal.is_nodal or outcome.needs_nodal or self.is_blowing_up)
+        if is_asked and is_too_weak(pair.ode, self._family, pair.state, pair.time):
+            outcome.needs_nodal = True
+            if foreseen_tail(pair.ode, pair.state, self.goal.highest) > self.goal.accuracy:
+                self._warn(Notice("needs_nodal", time=pair.time, degree=record.degree))
+
     def _start_again_from(self, degree: int) -> NoReturn:
         lowest = rung(RUN_LADDER, degree)
         limit = min(max(self.plan.limit, lowest), self.goal.highest)
@@ -236,14 +250,20 @@ class Attempt:
         following = plan if plan.is_last else self.next_plan()
         if following.is_last and (following.tolerance, following.limit) == (plan.tolerance, plan.limit):
             self.cause = self._cause(comparison, error)
-            highest = self.goal.highest
-            self._warn(Notice("out_of_reach", time=time, error=error, cause=self.cause, degree=highest))
+            self._look_for_jumps()
+            found = {"degree": self.goal.highest, "advises_nodal": self.outcome.needs_nodal}
+            self._warn(Notice("out_of_reach", time=time, error=error, cause=self.cause, **found))
         elif earlier and not earlier.is_saturated and earlier.last_saved >= self._times[-1]:
             raise Retry(following)
 
     def _cause(self, comparison: Comparison, error: float) -> str:
         """The degree is to blame for what both solutions lack, and for a tail as large as the error."""
         goal, outcome = self.goal, self.outcome
+        if (
+            goal.is_nodal
+            and policy.ONLY_ROUNDING < error < policy.GAIN_OF_A_NODAL_TAIL * outcome.companion_tail
+        ):
+            return "degree"
         is_shared = error > policy.DOUBT_OF_A_FORECAST * comparison.error or goal.unseen > goal.accuracy
         if is_shared and error > policy.ONLY_ROUNDING:
             return "degree"

@@ -11,7 +11,6 @@ from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
 from nonlocal_sphere.control.family import Family
 from nonlocal_sphere.control.resolution import beyond, tail_of, truncation_residual
-from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.stepping.ode import State, amplitudes, rounding_of_rate
 
 
@@ -21,10 +20,9 @@ def unseen_rates(family: Family, degree: int, u: Array, time: float) -> Array:
     nothing = np.zeros(len(ode.parts))
     if not ode.functions.calls or degree * policy.LEAST_DEGREE_RATIO > policy.WATCHING_DEGREE:
         return nothing
-    try:
-        fine = family.ode(policy.WATCHING_DEGREE)
-    except InputError:  # An operator need not be known that far.
+    if family.is_nodal or not family.wider(policy.WATCHING_DEGREE):
         return nothing
+    fine = family.ode(policy.WATCHING_DEGREE)
     state = State.blank(ode)
     state.u[...] = u
     ode.team.run(*ode.explicit(state.u, state.rate, np.array([time])))

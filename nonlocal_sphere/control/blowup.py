@@ -146,7 +146,7 @@ class Diagnosis:
 
     def _is_mended_by_dealiasing(self, until: float, h: float) -> bool:
         degree = self._ode.layout.degree
-        if self._family.dealias < 2 and degree <= policy.LARGEST_REPLAYED_FINER:
+        if self._family.dealias < 2 and not self._family.is_nodal and degree <= policy.LARGEST_REPLAYED_FINER:
             with contextlib.suppress(InputError, MemoryError):
                 found = replay(self._family.regridded(degree, 2), self.sound, until, h)
                 return not found.fails and (found.time >= until or found.growth < 2)

@@ -17,8 +17,8 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
-from nonlocal_sphere.control.resolution import tail_start
-from nonlocal_sphere.stepping.ode import TINY
+from nonlocal_sphere.control.resolution import beyond, tail_start
+from nonlocal_sphere.stepping.ode import TINY, Ode, State, amplitudes
 
 
 class ErrorParts(NamedTuple):
@@ -26,6 +26,29 @@ class ErrorParts(NamedTuple):
 
     measured: float
     extrapolated: float
+
+
+class Difference(NamedTuple):
+    """Between a run and its companion. Each entry has norms by field."""
+
+    parts: Array
+    """[field, measured or extrapolated]"""
+    norms: Array
+    """The run's."""
+    lacking: Array
+    """What the companion has beyond the run's degree."""
+
+
+def difference_by_degree(run: tuple[Ode, State], companion: tuple[Ode, State], is_smooth: bool) -> Difference:
+    (low, lower), (high, higher) = sorted([run, companion], key=lambda entry: entry[0].layout.degree)
+    rows = high.rows()
+    high.team.run(high.layout.transfer(rows, low.layout, lower.u))
+    differences = amplitudes(high, np.subtract(rows, higher.u, out=rows))
+    spectra = zip(differences, *(amplitudes(ode, state.u) for ode, state in (run, companion)), strict=True)
+    parts = np.array([error_parts(own, spectrum, other, is_smooth) for own, spectrum, other in spectra])
+    parts[:, 0] *= policy.MEASURED_MARGIN
+    ode, state = run
+    return Difference(parts, state.norms(ode), beyond(differences, ode.layout.degree))
 
 
 def error_parts(differences: Array, spectrum: Array, companion: Array, is_smooth: bool) -> ErrorParts:

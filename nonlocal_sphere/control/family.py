@@ -34,6 +34,8 @@ class Family(Protocol):
     """`problems.family.Degrees` is one."""
 
     dealias: float
+    is_nodal: bool
+    """Whether the state is held at points. It can then neither move to another degree nor to another grid."""
     is_smooth: bool
     """Whether N is free of kinks and jumps."""
 
@@ -43,8 +45,8 @@ class Family(Protocol):
     def regridded(self, degree: int, dealias: float) -> Ode:
         """The same on another grid."""
 
-    def wider(self, degree: int) -> tuple[Setting, list[Block]]:
-        """The numbers and Λ alone, which need no grid."""
+    def wider(self, degree: int) -> tuple[Setting, list[Block]] | None:
+        """The numbers and Λ alone, which need no grid. None if an operator is not known that far."""
 
     def seconds(self, degree: int) -> float:
         """What an evaluation of N takes on a nominal core. Decisions rest on this, and never on a clock."""

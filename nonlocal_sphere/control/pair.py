@@ -18,13 +18,12 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import growth, policy
 from nonlocal_sphere.control.controller import Controller
-from nonlocal_sphere.control.difference import error_parts
-from nonlocal_sphere.control.resolution import beyond
-from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.control.difference import difference_by_degree
+from nonlocal_sphere.control.nodal import difference_at_points
 from nonlocal_sphere.expressions.rounding import EPSILON
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.integrator import Breakdown, Integrator, Restart
-from nonlocal_sphere.stepping.ode import TINY, State, amplitudes
+from nonlocal_sphere.stepping.ode import TINY, State
 
 _COMPANION = "companion "
 
@@ -135,20 +134,14 @@ class Pair(Integrator):
         record, ode = self.record, self.ode
         if (other := self._companion_at(time)) is None:
             return Comparison(math.inf, math.inf, 0.0, False, [])
-        (low, lower), (high, higher) = sorted(
-            [(ode, state), (self.companion.ode, other)], key=lambda entry: entry[0].layout.degree
-        )
-        rows = high.rows()
-        high.team.run(high.layout.transfer(rows, low.layout, lower.u))
-        differences = amplitudes(high, np.subtract(rows, higher.u, out=rows))
-        spectra = zip(
-            differences, amplitudes(ode, state.u), amplitudes(self.companion.ode, other.u), strict=True
-        )
-        parts = np.array([error_parts(*field, self._degrees.family.is_smooth) for field in spectra])
-        parts[:, 0] *= policy.MEASURED_MARGIN
-        if self._degrees.record.is_limited and high is not ode:
-            parts[:, 0] *= policy.MARGIN_AT_THE_LIMIT
-        errors, norms = parts.sum(axis=1), state.norms(ode)
+        family, solutions = self._degrees.family, ((ode, state), (self.companion.ode, other))
+        if family.is_nodal:
+            parts, norms, lacking = difference_at_points(*solutions, time)
+        else:
+            parts, norms, lacking = difference_by_degree(*solutions, family.is_smooth)
+            if self._degrees.record.is_limited and self.companion.ode.layout.degree >= ode.layout.degree:
+                parts[:, 0] *= policy.MARGIN_AT_THE_LIMIT
+        errors = parts.sum(axis=1)
         peaks, sizes = np.maximum(record.peaks, norms), self._sizes(norms, time)
         is_noise = (peaks <= record.rounding) | (sizes < policy.SMALLEST_FIELD)
         is_noise &= errors <= np.add(record.rounding, policy.SMALLEST_FIELD)
@@ -161,8 +154,8 @@ class Pair(Integrator):
         measured, extrapolated = shares.max(axis=0).tolist()
         self._keep_up()
         error = float(shares[worst].sum())
-        lacking = float(beyond(differences, ode.layout.degree)[worst]) / float(sizes[worst] + TINY)
-        return Comparison(error, measured, extrapolated, bool(is_rounding), left_out, lacking)
+        share_lacking = float(lacking[worst]) / float(sizes[worst] + TINY)
+        return Comparison(error, measured, extrapolated, bool(is_rounding), left_out, share_lacking)
 
     def restart(self) -> Restart:
         if self.time >= self._end:
@@ -255,10 +248,7 @@ class Pair(Integrator):
         run, record = self.run, self.record
         degree, symbol = run.ode.layout.degree, run.ode.symbol
         slopes = symbol.slopes(run.state.u, run.time)
-        try:
-            wider = self._degrees.family.wider(max(min(growth.horizon(degree), self._seeded + 1), degree))
-        except InputError:  # An operator need not be known that far.
-            wider = None
+        wider = self._degrees.family.wider(max(min(growth.horizon(degree), self._seeded + 1), degree))
         rates = symbol.growth(slopes, wider)
         span = run.time - record.reviewed[1]
         record.hidden = growth.accumulated(record.hidden, growth.hidden_rates(rates, degree), span)

@@ -12,6 +12,7 @@ from typing import Any
 
 from nonlocal_sphere.control import policy
 from nonlocal_sphere.control.family import RUN_LADDER, Family, rung
+from nonlocal_sphere.stepping.ode import TINY
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Goal:
     """The degree that holds all content of the initial data which stands out beyond a lower one."""
     is_uniform: bool = False
     """Whether the exact solution is the same everywhere, so that degree 0 holds it."""
+    is_nodal: bool = False
+    """Whether each attempt keeps one degree, which is its plan's limit."""
 
     @property
     def least_error(self) -> float:
@@ -79,6 +82,10 @@ class Outcome:
     """The largest part of N that the highest degree's grid was blind to, relative to the field."""
     seconds: float = 0.0
     """Nominal."""
+    needs_nodal: bool = False
+    """Whether the solution outgrew the limit on the degree, under an operator too weak to smooth it."""
+    companion_tail: float = 0.0
+    """The largest relative tail of the companion at a saved time."""
 
     @property
     def is_saturated(self) -> bool:
@@ -130,6 +137,12 @@ class Plan:
 def first_plan(goal: Goal) -> Plan:
     """Its limit is low, since on the way to a blow-up the degree would rise to any limit."""
     limit = min(goal.highest, rung(RUN_LADDER, max(policy.FIRST_LIMIT, goal.lowest, goal.data_degree)))
+    if goal.is_nodal:
+        degree = min(goal.highest, rung(RUN_LADDER, max(policy.FIRST_NODAL_DEGREE, 2 * goal.lowest)))
+        tolerance = min(
+            max(goal.accuracy * policy.FIRST_SHARE, policy.LEAST_TOLERANCE), policy.PILOT_TOLERANCE
+        )
+        return Plan(tolerance, _truncation(tolerance, goal), degree, degree, is_pilot=False)
     if goal.least_error > goal.accuracy:
         tolerance = max(
             min(goal.accuracy * policy.FIRST_SHARE, policy.PILOT_TOLERANCE), policy.LEAST_TOLERANCE
@@ -143,6 +156,8 @@ def first_plan(goal: Goal) -> Plan:
 
 def next_plan(goal: Goal, plan: Plan, outcome: Outcome, family: Family) -> Plan:
     """After an attempt that fell short, or a pilot. If none would do better, it is the same, as the last."""
+    if goal.is_nodal:
+        return _next_whole_solution(goal, plan, outcome, family)
     following = replace(plan, number=plan.number + 1, previous=outcome, limit=goal.highest, failure=None)
     is_limited = outcome.excess_tail > 0 and not outcome.is_capped
     if outcome.is_saturated and is_limited:
@@ -160,11 +175,46 @@ def next_plan(goal: Goal, plan: Plan, outcome: Outcome, family: Family) -> Plan:
     return replace(next(affordable, following), is_pilot=False, is_last=True)
 
 
+def _next_whole_solution(goal: Goal, plan: Plan, outcome: Outcome, family: Family) -> Plan:
+    """Nodes cannot change within a run, so each attempt doubles the degree, or tightens the steps, or both.
+
+    An error that falls only as a power of the degree is given up once the next attempt is long and hopeless.
+    """
+    same = replace(plan, number=plan.number + 1, previous=outcome, failure=None)
+    may_be_the_degree = outcome.error <= policy.GAIN_OF_A_NODAL_TAIL * outcome.companion_tail
+    may_be_the_steps = outcome.error <= policy.GAIN_OF_NODAL_STEPS * plan.tolerance
+    tolerance, degree = plan.tolerance, plan.limit
+    if may_be_the_steps or not may_be_the_degree:
+        needed = policy.AIM * goal.accuracy / max(outcome.error, goal.accuracy)
+        factor = policy.FACTOR_WHEN_SATURATED if outcome.is_saturated else needed
+        tolerance = max(tolerance * factor, policy.LEAST_TOLERANCE)
+    if may_be_the_degree or (tolerance == plan.tolerance and outcome.companion_tail > policy.ONLY_ROUNDING):
+        degree = min(2 * degree + 1, goal.highest)
+    if degree == plan.limit and outcome.companion_tail > outcome.error and plan.previous:
+        return replace(same, is_last=True)
+    following = replace(same, tolerance=tolerance, lowest=degree, limit=degree)
+    is_long = foreseen_seconds(following, family) > policy.AFFORDABLE_SECONDS
+    is_spent = following == same or plan.number >= 2 * policy.MOST_ATTEMPTS
+    is_hopeless = is_long and _converges_too_slowly(goal, plan, outcome)
+    return replace(same, is_last=True) if is_spent or is_hopeless else following
+
+
+def _converges_too_slowly(goal: Goal, plan: Plan, outcome: Outcome) -> bool:
+    """Whether the highest degree would fall far short, at the rate so far or at that of 1/n."""
+    earlier = plan.previous
+    if not earlier or earlier.highest >= outcome.highest:
+        return False
+    order = math.log((earlier.error + TINY) / (outcome.error + TINY), outcome.highest / earlier.highest)
+    foreseen = outcome.error * (outcome.highest / goal.highest) ** max(order, 1)
+    return foreseen > policy.DOUBT_OF_A_FORECAST * goal.accuracy
+
+
 def after_breakdown(goal: Goal, plan: Plan, outcome: Outcome) -> Plan:
     """The cause is not yet clear. The limit rises if accurate steps have met it, and else they tighten."""
     following = replace(plan, number=plan.number + 1, previous=outcome, failure=None)
     if outcome.excess_tail and plan.tolerance <= policy.TOLERANCE_FOR_EVIDENCE:
-        return replace(following, limit=min(2 * plan.limit + 1, goal.highest))
+        limit = min(2 * plan.limit + 1, goal.highest)
+        return replace(following, limit=limit, lowest=limit if goal.is_nodal else plan.lowest)
     factor = min(_needed_factor(goal, plan, outcome), policy.FACTOR_AFTER_A_BREAKDOWN)
     return _tightened(goal, following, factor)
 

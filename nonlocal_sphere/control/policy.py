@@ -150,6 +150,20 @@ EVALUATIONS_IN_A_STEP = 3
 HARMLESS_TOLERANCE, HARMLESS_TRUNCATION = 1e-4, 0.03
 """Shares of an error that will stay anyway. Tolerances below them would be wasted."""
 
+# Values at points.
+
+FIRST_NODAL_DEGREE = 31
+"""Below it, the output grid is all of the cost."""
+NODAL_MARGIN = 2.5
+"""At a jump, errors may fall as 1/√n. The difference from half the degree is then 0.4 of the run's error."""
+GAIN_OF_A_NODAL_TAIL, GAIN_OF_NODAL_STEPS = 1e3, 300
+"""An error may be due to the degree up to this times the companion's tail, and to the steps up to this times
+the tolerance. Where both may be to blame, both are refined."""
+NODAL_ERROR = 0.03
+"""Of a field. At a user's own degree, a foreseen error of this size is worth a warning."""
+STEEPEST_NONLOCAL = 1.7
+"""The power of ℓ above which eigenvalues count as those of a local diffusion, whose fronts do not stick."""
+
 # Narrow features.
 
 WATCHING_DEGREE = 255

@@ -52,5 +52,6 @@ def retake(
         count += 1
     with np.errstate(all="ignore"):
         np.subtract(state.u, result.u, out=state.u)
-        errors = sizes_of(steps.ode, state.u) / (1 - 2.0**-steps.scheme.order)
-    return Retaken(np.where(np.isfinite(errors), errors, np.inf), count, state.u)
+        rows = steps.ode.canonical(state.u)
+        errors = sizes_of(steps.ode, rows) / (1 - 2.0**-steps.scheme.order)
+    return Retaken(np.where(np.isfinite(errors), errors, np.inf), count, rows)

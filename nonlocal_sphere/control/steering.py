@@ -5,6 +5,7 @@ from typing import NamedTuple
 from nonlocal_sphere.control import planning, policy
 from nonlocal_sphere.control.degree import DegreeRecord
 from nonlocal_sphere.control.family import RUN_LADDER, Family, companion_ladder
+from nonlocal_sphere.control.nodal import degree_of_a_nodal_companion
 from nonlocal_sphere.control.planning import Goal, Plan
 
 
@@ -36,6 +37,10 @@ class DegreeSteering:
         run.tolerance = max(plan.truncation, harmless)
         companion.tolerance = planning.companion_truncation(run.tolerance, self._goal)
         run.foreseen = companion.foreseen = planning.foreseen_degree(plan)
+        if self._family.is_nodal:
+            run.lowest = run.limit = plan.limit
+            companion.lowest = companion.limit = degree_of_a_nodal_companion(plan.limit)
+            return
         run.lowest = plan.lowest
         run.limit = min(plan.limit, self._affordable_degree(steps_left)) if accepted_error else plan.limit
         companion.lowest, companion.limit = self._bounds_of_the_companion(accepted_error)

@@ -18,6 +18,7 @@ from nonlocal_sphere.control.blowup import Diagnosis
 from nonlocal_sphere.control.check import Check, Notices
 from nonlocal_sphere.control.family import Family
 from nonlocal_sphere.control.fixed_steps import FixedStepCheck
+from nonlocal_sphere.control.nodal import is_too_weak
 from nonlocal_sphere.control.resolution import beyond, tail_of, tail_start, tails, truncation_residual
 from nonlocal_sphere.equations.frozen import dense
 from nonlocal_sphere.equations.symbol import MEAN
@@ -107,6 +108,7 @@ class DegreeCheck(Check):
         ):
             self._diagnosis.unresolved, field = time, int(is_large.argmax())
             where = {"time": time, "degree": self._degree, "field": self._names[field]}
+            where["advises_nodal"] = not is_ill_posed and is_too_weak(ode, self._family, state, time)
             self._notices.warn(
                 Notice("unresolved", tail=found[field] / varying[field], is_ill_posed=is_ill_posed, **where)
             )

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array, complex_from
 from nonlocal_sphere.equations.evaluator import Evaluator
 from nonlocal_sphere.equations.forcing import Forcing
+from nonlocal_sphere.equations.linearization import Linearization
 from nonlocal_sphere.equations.measures import Measures
 from nonlocal_sphere.equations.monitor import Monitor
 from nonlocal_sphere.equations.roundoff import Roundoff
@@ -26,18 +27,25 @@ class Dynamics:
     """du/dt = Λu + N(u, t), where u has a row for each part. See `stepping.ode.Ode`."""
 
     def __init__(self, system: System, measures: Measures, setting: Setting, transform: Transform) -> None:
-        self.system, self.measures, self.setting, self.transform = system, measures, setting, transform
-        self.parts, self.layout, self.team = system.parts, transform.layout, transform.team
-        self.functions = measures.functions
+        self._describe(system, measures, setting, transform, transform.layout)
         self._costs = system.plan.transforms(), measures.plan.transforms()
-        self.blocks, self._shift = system.blocks(setting), Shift(self.layout)
-        self.symbol = Symbol(system, setting, transform, self.blocks)
+        self.symbol = Symbol(
+            system, setting, self.blocks, partial(Linearization, setting=setting, transform=transform)
+        )
         with about("equations"):
             self._evaluator = Evaluator(
                 [system.plan, measures.plan, measures.output_plan], setting, transform
             )
         with about("energy"):
-            self.monitor = Monitor(system, measures, setting, self._evaluator)
+            self.monitor = Monitor(system, measures, setting, self._evaluator, measures.probes)
+
+    def _describe(
+        self, system: System, measures: Measures, setting: Setting, transform: Transform, layout: Layout
+    ) -> None:
+        self.system, self.measures, self.setting, self.transform = system, measures, setting, transform
+        self.parts, self.layout, self.team = system.parts, layout, transform.team
+        self.functions = measures.functions
+        self.blocks, self._shift = system.blocks(setting), Shift(layout)
 
     @cached_property
     def forcing(self) -> Forcing | None:
@@ -74,6 +82,10 @@ class Dynamics:
             name: unpacked(self.layout, rows[parts[0] : parts.stop]) for name, parts in self.parts.items()
         }
 
+    def canonical(self, rows: Array) -> Array:
+        """A series has only one form."""
+        return rows
+
     def cost(self, observe: bool = False) -> int:
         """The transforms in one evaluation of N."""
         return self._costs[observe]
@@ -84,8 +96,9 @@ class Dynamics:
 
     def complete(self, u: Array, rate: Array, reading: Array, time: Array, observe: bool) -> list[Action]:
         """The same, with the monitor's reading."""
-        actions = self._evaluator.actions(self.measures.plan if observe else self.system.plan, u, rate, time)
-        return actions + self._shift.subtract(u, rate) + self.monitor.actions(u, reading, observe)
+        plan = self.measures.plan if observe else self.system.plan
+        actions = self._evaluator.actions(plan, u, rate, time) + self._shift.subtract(u, rate)
+        return actions + self.monitor.actions(u, reading, observe, plan)
 
     def derived(self, u: Array, time: float) -> dict[str, Array]:
         """The coefficients of the expressions that are saved beside the fields."""

@@ -11,7 +11,7 @@ A divergence is taken in weak form, ∫ Y div V = −∫ V·grad Y, so its mean 
 """
 
 import itertools
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -114,6 +114,12 @@ class Graph:
         self._rows: dict[Hashable, Row] = {}
         self._inputs: dict[Node, Input] = {}
         self._nesting = 0
+        self.held: list[Node] = []
+        """The symbols whose values are not synthesized, but held at the points. See `nodal/graph.py`."""
+
+    def held_in(self, formulas: Iterable[Formula]) -> tuple[Node, ...]:
+        used = {name for formula in formulas for name in formula.node.symbols}
+        return tuple(symbol for symbol in self.held if symbol.head in used)
 
     def mixes(self, roots: Sequence[Node]) -> list[Mix]:
         """The coefficients of each expression."""
@@ -135,12 +141,11 @@ class Graph:
     def formula(self, node: Node) -> Formula:
         """An expression as it is evaluated on the grid."""
         inner = list(tree.walk([node], self.is_input))
-        inputs = {leaf: self.input(leaf) for leaf in inner if self.is_input(leaf)}
-        values = {leaf: self._value(found) for leaf, found in inputs.items()}
-        stages = [found.row.stage for found in inputs.values()] + [self._time] * (tree.symbol("t") in inner)
-        return Formula(
-            tree.substitute(node, values), tuple(inputs.values()), max([self._unit.stage, *stages])
-        )
+        leaves = {leaf: self._leaf(leaf) for leaf in inner if self.is_input(leaf)}
+        inputs = dict.fromkeys(found for leaf in leaves.values() for found in leaf.inputs)
+        stages = [leaf.stage for leaf in leaves.values()] + [self._time] * (tree.symbol("t") in inner)
+        values = {leaf: formula.node for leaf, formula in leaves.items()}
+        return Formula(tree.substitute(node, values), tuple(inputs), max([self._unit.stage, *stages]))
 
     def is_input(self, node: Node) -> bool:
         return is_operator(node) or node in self._parts or _is_divergence(node)
@@ -154,21 +159,28 @@ class Graph:
                 )
             if is_component := is_operator(node) and node.head in COMPONENTS:
                 a, b = self.mixes(node.arguments)
-                turned, sloped = (a, b) if node.head == EAST else (b, _scaled(a, tree.negate(ONE)))
+                turned, sloped = (a, b) if node.head == EAST else (b, scaled(a, tree.negate(ONE)))
                 mix = self._derived(TURN, turned) + self._derived(SLOPE, sloped)
             else:
-                mix = self.mixes([node])[0]
+                mix = self._synthesized(node)
             self._nesting -= 1
             is_uniform = all("mean" in share.operators or share.row is self._unit for share in mix)
             symbol = tree.symbol(f"#{len(self._inputs)}")
             self._inputs[node] = Input(symbol, self._sum(mix), is_uniform, is_component)
         return self._inputs[node]
 
-    @staticmethod
-    def _value(found: Input) -> Node:
+    def _synthesized(self, node: Node) -> Mix:
+        """The series of an input."""
+        return self.mixes([node])[0]
+
+    def _leaf(self, node: Node) -> Formula:
+        """The value of an input."""
+        value = (found := self.input(node)).symbol
         if found.is_component:
-            return tree.multiply(found.symbol, COSECANT)
-        return tree.divide(found.symbol, tree.number(ROOT_AREA)) if found.is_uniform else found.symbol
+            value = tree.multiply(value, COSECANT)
+        elif found.is_uniform:
+            value = tree.divide(value, tree.number(ROOT_AREA))
+        return Formula(value, (found,), found.row.stage)
 
     def _is_known(self, term: Term) -> bool:
         """Whether we have the coefficients of its body."""
@@ -260,5 +272,5 @@ def _is_divergence(node: Node) -> bool:
     )
 
 
-def _scaled(mix: Mix, factor: Node) -> Mix:
+def scaled(mix: Mix, factor: Node) -> Mix:
     return tuple(share._replace(coefficient=tree.multiply(factor, share.coefficient)) for share in mix)

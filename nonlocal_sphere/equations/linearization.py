@@ -26,8 +26,17 @@ class Tangent:
         graph = Graph(list(changes.values()), system.maps, given=system.symbols)
         self.plan = Plan(graph, graph.mixes([derivative(node, changes) for node in system.explicit]))
         self.varying = [slope for slope in self.frozen.slopes if not system.algebra.is_constant(slope)]
-        reductions = [(how, graph.formula(slope)) for slope in self.varying for how in ("min", "sum", "max")]
-        self.slope_plan = Plan(graph, [], reductions)
+        self.slope_plan = self.slope_plan_in(graph)
+
+    def slope_plan_in(self, graph: Graph) -> Plan:
+        formulas = map(graph.formula, self.varying)
+        return Plan(graph, [], [(how, formula) for formula in formulas for how in ("min", "sum", "max")])
+
+    def slopes(self, reduced: Array, setting: Setting) -> Array:
+        """The least, mean and greatest value of each of `Frozen.slopes`, from that plan's reductions."""
+        found = dict(zip(self.varying, reduced.reshape(-1, 3) / [1, 4 * np.pi, 1], strict=True))
+        table = [found[s] if s in found else [constant(s, setting.constants)] * 3 for s in self.frozen.slopes]
+        return np.reshape(table, (-1, 3)).T
 
 
 tangent_of = lru_cache(4)(Tangent)
@@ -48,16 +57,13 @@ class Linearization:
         """result = N′(base) v."""
         return self._evaluator.actions(self._tangent.plan, v, result, time)
 
-    def slopes(self, time: float) -> Array:
-        """The least, mean and greatest value over the sphere of each of `Frozen.slopes`, at the base."""
-        tangent, plan, evaluator = self._tangent, self._tangent.slope_plan, self._slope_evaluator
-        ranges = np.zeros((len(tangent.varying), 3))
-        if actions := evaluator.prepare(plan, np.array([time])) + evaluator.reduce(plan, ranges):
+    def slopes(self, u: Array, time: float) -> Array:
+        """`Tangent.slopes` at u, which becomes the base."""
+        plan, evaluator = self._tangent.slope_plan, self._slope_evaluator
+        self.base[...], reduced = u, np.zeros(len(plan.reductions))
+        if actions := evaluator.prepare(plan, np.array([time])) + evaluator.reduce(plan, reduced):
             self._transform.team.run(*actions)
-        found = dict(zip(tangent.varying, ranges / [1, 4 * np.pi, 1], strict=True))
-        constants = self._setting.constants
-        table = [found[s] if s in found else [constant(s, constants)] * 3 for s in tangent.frozen.slopes]
-        return np.reshape(table, (-1, 3)).T
+        return self._tangent.slopes(reduced, self._setting)
 
     @cached_property
     def _evaluator(self) -> Evaluator:

@@ -7,7 +7,7 @@ from nonlocal_sphere.equations.functions import functions_of_the_state
 from nonlocal_sphere.equations.graph import Formula
 from nonlocal_sphere.equations.passes import Plan, Reduction
 from nonlocal_sphere.equations.system import System
-from nonlocal_sphere.equations.terms import Operators, Term, as_tree, integrated
+from nonlocal_sphere.equations.terms import Operators, Term, as_tree, integrated, times_top
 from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.tree import ZERO, Node
@@ -52,6 +52,9 @@ class Measures:
         reductions: list[Reduction] = [
             (how, graph.formula(s)) for s in system.symbols for how in ("min", "max")
         ]
+        self.squares = range(len(reductions), len(reductions) + len(graph.held))
+        """The reductions that integrate the squares of the parts, if those are held at points."""
+        reductions += [("sum", graph.formula(tree.multiply(s, s))) for s in system.symbols if graph.held]
         self.places: dict[str, int] = {}
         """The reduction behind a column."""
         self.quadratic_energy: list[Quadratic] = []
@@ -90,16 +93,19 @@ class Measures:
         return real
 
     def _probe(self, node: Node) -> Formula:
-        """A map has no values off the grid, so an expression with one is taken as its series."""
+        """Unless the point is carried, an expression with a map is taken as its series."""
         graph = self._system.graph
-        if (formula := graph.formula(node)).node.symbols.isdisjoint(self._system.maps):
+        if (formula := graph.formula(node)).node.symbols.isdisjoint(self._system.maps) or graph.held:
             return formula
         whole = graph.input(node)
         value = tree.divide(whole.symbol, tree.number(ROOT_AREA if whole.is_uniform else 1))
         return Formula(value, (whole,), whole.row.stage)
 
     def _energy_density(self, density: Node) -> Node:
-        """Sum what is quadratic by Parseval's identity, which needs no transform, and return the rest."""
+        """Sum what is quadratic by Parseval's identity, which needs no transform, and return the rest.
+
+        Of fields that are held at points, the series takes only λ − μ, and μ stays with the values.
+        """
         system, rest = self._system, []
         for term in map(integrated, system.algebra.expand(system.scalar(density))):
             factors, (coefficient, imaginary) = (
@@ -113,6 +119,10 @@ class Measures:
                 product = tree.multiply(coefficient, tree.multiply(a.coefficient, b.coefficient))
                 parts = system.symbols.index(a.body), system.symbols.index(b.body)
                 self.quadratic_energy.append(Quadratic(product, a.operators + b.operators, *parts))
+                if system.graph.held:
+                    at_the_top = times_top(product, a.operators + b.operators)
+                    self.quadratic_energy.append(Quadratic(tree.negate(at_the_top), (), *parts))
+                    rest.append(Term(at_the_top, (), tree.multiply(a.body, b.body)))
         return self._real(as_tree(rest))
 
     def _linear_factors(self, node: Node) -> list[list[Term]]:

@@ -10,15 +10,17 @@ Only a state that was *observed* has the last two.
 
 import math
 import struct
+from collections.abc import Mapping
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array, aligned_zeros
-from nonlocal_sphere.equations.evaluator import Evaluator
-from nonlocal_sphere.equations.graph import COSECANT
+from nonlocal_sphere.equations.evaluator import Evaluator, Rows
+from nonlocal_sphere.equations.graph import COSECANT, Formula
 from nonlocal_sphere.equations.measures import Measures
+from nonlocal_sphere.equations.passes import Plan
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import System
 from nonlocal_sphere.expressions import tree
@@ -46,7 +48,17 @@ class Norms(NamedTuple):
 
 
 class Monitor:
-    def __init__(self, system: System, measures: Measures, setting: Setting, evaluator: Evaluator) -> None:
+    """`probes` are those of the measures that are read from the series."""
+
+    def __init__(
+        self,
+        system: System,
+        measures: Measures,
+        setting: Setting,
+        evaluator: Evaluator,
+        probes: Mapping[str, Formula],
+    ) -> None:
+        self._probes = probes
         self._system, self._measures, self._setting, self._evaluator = system, measures, setting, evaluator
         self._count, layout = len(system.symbols), evaluator.layout
         self._norms = lru_cache(4)(partial(_norms, tuple(system.parts.values())))
@@ -54,22 +66,22 @@ class Monitor:
         self._quadratics = [
             (layout.weights(setting.weights(c, o)), i, j) for c, o, i, j in measures.quadratic_energy
         ]
-        self._points = {name: self._point(name) for name in measures.probes}
+        self._points = {name: self._point(name) for name in probes}
         self._harmonics = cache(partial(_harmonics_at, evaluator, setting.radius))
-        probed = sum(len(formula.inputs) for formula in measures.probes.values())
+        probed = sum(len(formula.inputs) for formula in probes.values())
         self._reductions = 3 * self._count + len(self._quadratics) + probed
         self._sums = aligned_zeros(layout.loop.items, -(-self._reductions // 8) * 8)
 
     def blank(self) -> Array:
         return np.zeros(self._reductions + len(self._measures.plan.reductions))
 
-    def actions(self, u: Array, reading: Array, observe: bool) -> list[Action]:
-        """To run after N has been evaluated: by `Measures.plan` if the state is observed."""
+    def actions(self, u: Rows, reading: Array, observe: bool, plan: Plan) -> list[Action]:
+        """To run after N has been evaluated by this plan. If it observes, it has the reductions."""
         evaluator, layout = self._evaluator, self._evaluator.layout
         products = [(weights, row, row) for row in u for weights in self._bands]
         if observe:
             products += [(weights, u[i], u[j]) for weights, i, j in self._quadratics]
-            for name, formula in self._measures.probes.items():
+            for name, formula in self._probes.items():
                 ones, point = layout.weights(1.0, whole=True), self._points[name]
                 products += [
                     (ones, evaluator.row(found.row, u), self._harmonics(*point, found.is_component))
@@ -77,7 +89,7 @@ class Monitor:
                 ]
         arguments = reading, Addresses(u), len(u), self._sums, *self._sums.shape, len(products)
         total = Task(numba_kernel("equations.monitor_kernels", "add_orders"), ONCE, arguments)
-        reduced = evaluator.reduce(self._measures.plan, reading[self._reductions :]) if observe else []
+        reduced = evaluator.reduce(plan, reading[self._reductions :]) if observe else []
         return [layout.inner(self._sums, products), total, *reduced]
 
     def is_finite(self, reading: Array) -> bool:
@@ -94,9 +106,15 @@ class Monitor:
     def columns(self, times: Array, readings: Array) -> dict[str, Array]:
         """The named diagnostics of a table of readings. A complex field has its parts' and its own."""
         system, measures, count, area = self._system, self._measures, self._count, self._setting.radius**2
-        first, table = readings.T[:count], iter(readings.T[3 * count :])
-        whole, tail = first**2 + readings.T[count : 3 * count : 2], readings.T[count + 1 : 3 * count : 2]
-        reduced, quadratic = readings.T[self._reductions :], sum(next(table) for _ in self._quadratics)
+        first, whole, tail = (
+            readings.T[:count],
+            self._squares(readings),
+            readings.T[count + 1 : 3 * count : 2],
+        )
+        reduced, quadratic = (
+            readings.T[self._reductions :],
+            sum(readings.T[3 * count :][: len(self._quadratics)]),
+        )
         columns = {}
         if "energy" in measures.places:
             columns["energy"] = area * (reduced[measures.places["energy"]] + quadratic)
@@ -112,21 +130,24 @@ class Monitor:
             add_norms(name, range(part, part + 1))
         for name, parts in system.parts.items():
             add_norms(name, parts)
+        probed = self._probed_columns(times, readings)
         for name, diagnostic in measures.diagnostics.items():
-            if formula := measures.probes.get(name):
-                values = {
-                    i.symbol.head: next(table) * (ROOT_AREA if i.is_uniform else 1) for i in formula.inputs
-                }
-                theta, phi = np.array(self._points[name])
-                place = coordinates(theta, phi, self._setting.radius)
-                columns[name] = evaluate(
-                    tree.substitute(formula.node, {COSECANT: tree.ONE}),
-                    {**self._setting.constants, **place, **values, "t": times},
-                )
-                columns[name] = np.broadcast_to(columns[name], times.shape)
-            else:
-                scale = {"mean": 1 / (4 * np.pi), "integral": area}.get(diagnostic.measure, 1)
-                columns[name] = scale * reduced[measures.places[name]]
+            scale = {"mean": 1 / (4 * np.pi), "integral": area}.get(diagnostic.measure, 1)
+            columns[name] = probed[name] if name in probed else scale * reduced[measures.places[name]]
+        return columns
+
+    def _squares(self, readings: Array) -> Array:
+        """The squared norm of each part."""
+        return readings.T[: self._count] ** 2 + readings.T[self._count : 3 * self._count : 2]
+
+    def _probed_columns(self, times: Array, readings: Array) -> dict[str, Array]:
+        table, columns = iter(readings.T[3 * self._count + len(self._quadratics) :]), {}
+        for name, formula in self._probes.items():
+            values = {i.symbol.head: next(table) * (ROOT_AREA if i.is_uniform else 1) for i in formula.inputs}
+            theta, phi = np.array(self._points[name])
+            known = {**self._setting.constants, **coordinates(theta, phi, self._setting.radius), **values}
+            column = evaluate(tree.substitute(formula.node, {COSECANT: tree.ONE}), known | {"t": times})
+            columns[name] = np.broadcast_to(column, times.shape)
         return columns
 
     def _point(self, name: str) -> tuple[float, float]:

@@ -28,11 +28,12 @@ class Pass(NamedTuple):
     code: Pointwise
     analyzed: list[Row]
     reductions: list[int]
+    stores: list[int]
     """Which of the plan's."""
 
 
 class Plan:
-    """All that it takes to find some mixes, reductions and rows of a graph."""
+    """All that it takes to find some mixes, reductions and rows of a graph, and to store some formulas."""
 
     def __init__(
         self,
@@ -40,13 +41,16 @@ class Plan:
         mixes: Sequence[Mix],
         reductions: Sequence[Reduction] = (),
         rows: Sequence[Row] = (),
+        stores: Sequence[Formula] = (),
     ) -> None:
-        self.mixes, self.reductions, self.wanted = mixes, reductions, frozenset(rows)
+        self.mixes, self.reductions, self.wanted, self.stores = mixes, reductions, frozenset(rows), stores
+        self._results = [*(formula for _, formula in reductions), *stores]
         self.rows: list[Row] = []
         """Each comes after those that it needs."""
         self.uses: Counter[Row] = Counter()
-        read = [found.row for _, formula in reductions for found in formula.inputs]
+        read = [found.row for formula in self._results for found in formula.inputs]
         self._reach([*(share.row for mix in mixes for share in mix), *read, *rows])
+        self.formulas = [*(row.formula for row in self.rows if row.formula), *self._results]
         self.passes = self._schedule(graph)
         if (count := sum(map(self.transforms, range(LIVE + 1)))) > MAX_TRANSFORMS:
             raise InputError(f"it takes {count} transforms, and the limit is {MAX_TRANSFORMS}. Simplify it.")
@@ -93,7 +97,8 @@ class Plan:
     def _schedule(self, graph: Graph) -> list[Pass]:
         analyzed = [(row, row.formula) for row in self.rows if row.formula]
         readers: defaultdict[Input, set[Stage]] = defaultdict(set)
-        for _, formula in [*analyzed, *self.reductions]:
+        formulas = self.formulas
+        for formula in formulas:
             for found in formula.inputs:
                 readers[found].add(formula.stage)
         homes = {
@@ -102,11 +107,10 @@ class Plan:
             if not found.is_uniform
         }
         passes = []
-        for stage in sorted(
-            {*homes.values(), *(formula.stage for _, formula in [*analyzed, *self.reductions])}
-        ):
+        for stage in sorted({*homes.values(), *(formula.stage for formula in formulas)}):
             outputs = [(row, formula) for row, formula in analyzed if formula.stage == stage]
             reduced = [i for i, (_, formula) in enumerate(self.reductions) if formula.stage == stage]
+            stored = [i for i, formula in enumerate(self.stores) if formula.stage == stage]
             fresh = [found for found, home in homes.items() if home == stage]
             read = [found for found, stages in readers.items() if stage in stages]
             uniform = [found for found in read if found.is_uniform]
@@ -118,7 +122,9 @@ class Plan:
                 recalled=tuple(found.symbol for found in read if homes.get(found, stage) != stage),
                 kept=tuple(found.symbol for found in fresh if readers[found] != {stage}),
                 reductions=tuple((self.reductions[i][0], self.reductions[i][1].node) for i in reduced),
+                held=graph.held_in(formula for formula in formulas if formula.stage == stage),
+                stores=tuple(self.stores[i].node for i in stored),
             )
             rows = [found.row for found in fresh], [found.row for found in uniform]
-            passes.append(Pass(stage.level, *rows, code, [row for row, _ in outputs], reduced))
+            passes.append(Pass(stage.level, *rows, code, [row for row, _ in outputs], reduced, stored))
         return passes

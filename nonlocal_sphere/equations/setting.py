@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
-from nonlocal_sphere.equations.terms import Operators, Term, of_one
+from nonlocal_sphere.equations.terms import Operators, Term, at_the_top, of_one
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.real import RADIUS, constant
@@ -37,6 +37,7 @@ class Setting:
             **parameters,
             RADIUS: radius,
             **{of_one(k): v[0] for k, v in self.spectra.items()},
+            **{at_the_top(k): v[-1] for k, v in self.spectra.items()},
         }
 
     def weights(self, coefficient: Node, operators: Operators) -> Array:

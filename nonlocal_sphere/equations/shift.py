@@ -21,6 +21,9 @@ class Shift:
             for i, j in np.argwhere(matrices.any(axis=0)).tolist():
                 self._weights.setdefault(i, []).append((layout.weights(-matrices[:, i, j]), j))
 
+    def __bool__(self) -> bool:
+        return bool(self._weights)
+
     def added_to(self, blocks: Sequence[Block]) -> list[Block]:
         return list(blocks) if self._matrices is None else blocks_in(dense(blocks) + self._matrices)
 

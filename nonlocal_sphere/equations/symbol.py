@@ -7,17 +7,18 @@ that is confined to a region.
 """
 
 import contextlib
+from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.frozen import dense
-from nonlocal_sphere.equations.linearization import Linearization, tangent_of
+from nonlocal_sphere.equations.linearization import Tangent, tangent_of
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import Block, System
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.transform.base import Transform
 
 LEAST, MEAN, GREATEST = range(3)
 _MOST_ENTRIES = 2**12
@@ -26,18 +27,23 @@ _FEWEST_DEGREES = 6
 _HUGE_SLOPE = 1e200
 
 
-class Symbol:
-    """That of a system on a transform. Nothing is built before it is asked for."""
+class Slopes(Protocol):
+    def slopes(self, u: Array, time: float) -> Array: ...
 
-    def __init__(self, system: System, setting: Setting, transform: Transform, blocks: list[Block]) -> None:
-        self._system, self.setting, self._transform, self.blocks = system, setting, transform, blocks
+
+class Symbol:
+    """That of a system in a setting. Nothing is built before it is asked for."""
+
+    def __init__(
+        self, system: System, setting: Setting, blocks: list[Block], measure: Callable[[Tangent], Slopes]
+    ) -> None:
+        self._system, self.setting, self.blocks, self._measure = system, setting, blocks, measure
 
     def slopes(self, u: Array, time: float) -> Array:
         """The values [LEAST, MEAN or GREATEST, slope] at this state."""
         if self._linearization is None:
             return np.zeros((3, 0))
-        self._linearization.base[...] = u
-        return np.nan_to_num(self._linearization.slopes(time), posinf=_HUGE_SLOPE, neginf=-_HUGE_SLOPE)
+        return np.nan_to_num(self._linearization.slopes(u, time), posinf=_HUGE_SLOPE, neginf=-_HUGE_SLOPE)
 
     def explicit(self, slopes: Array, l: Array | None = None) -> Array:
         """The real J[..., ℓ, i, j] for slopes[..., :], which is the same for all headings of a wave."""
@@ -68,10 +74,10 @@ class Symbol:
         return np.interp(np.arange(setting.degree + 1), l, np.clip(rates, -_HUGE_SLOPE, _HUGE_SLOPE))
 
     @cached_property
-    def _linearization(self) -> Linearization | None:
+    def _linearization(self) -> Slopes | None:
         """The derivative of a huge system may pass a limit that the system does not."""
         with contextlib.suppress(InputError):
-            return Linearization(tangent_of(self._system), self.setting, self._transform)
+            return self._measure(tangent_of(self._system))
         return None
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.calculus import real_parts, without_vectors
 from nonlocal_sphere.equations.graph import Graph
+from nonlocal_sphere.equations.nodal.graph import NodalGraph
 from nonlocal_sphere.equations.passes import Plan
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.terms import DERIVATIVES, Algebra, Term, as_tree
@@ -39,6 +40,7 @@ class Equations:
     """Whether Λ takes every linear term with constant coefficients, and not just the paper's."""
     couples_fields: bool = True
     """Whether a full split also takes the terms of one field in another's equation."""
+    is_nodal: bool = False
 
 
 class Split(NamedTuple):
@@ -88,7 +90,7 @@ class System:
             with about(f"equations.{name}"):
                 shift, is_full = equations.shifts.get(name, ZERO), equations.is_full or self.is_linear
                 self._add(name, equations.rates[name], terms, shift, is_full)
-        self.graph = Graph(self.symbols, self.maps)
+        self.graph = (NodalGraph if equations.is_nodal else Graph)(self.symbols, self.maps)
         with about("equations"):
             self.plan = Plan(self.graph, self.graph.mixes(self.explicit))
 

@@ -9,6 +9,7 @@ Beside the isotropic operators, which are functions of ℓ, a tree may hold thes
 
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable
+from functools import reduce
 from typing import NamedTuple
 
 from nonlocal_sphere.errors import InputError
@@ -58,6 +59,16 @@ def is_operator(node: Node) -> bool:
 def of_one(operator: str) -> str:
     """The name of the constant that an operator makes of 1: its eigenvalue for degree 0."""
     return f"{operator}(1)"
+
+
+def at_the_top(operator: str) -> str:
+    """The name of the constant that is an operator's eigenvalue for the highest degree."""
+    return f"{operator}(n)"
+
+
+def times_top(coefficient: Node, operators: Operators) -> Node:
+    """The coefficient times the isotropic operators' eigenvalues for the highest degree."""
+    return reduce(tree.multiply, (tree.symbol(at_the_top(name)) for name in operators), coefficient)
 
 
 def as_tree(terms: Iterable[Term]) -> Node:

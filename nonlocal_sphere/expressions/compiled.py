@@ -11,7 +11,7 @@ or reordered, so the results are NumPy's, up to the rounding of functions.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -49,14 +49,19 @@ class Pointwise(NamedTuple):
     """Symbols whose values an earlier kernel kept on a grid."""
     kept: tuple[Node, ...] = ()
     reductions: tuple[tuple[str, Node], ...] = ()
+    held: tuple[Node, ...] = ()
+    """Symbols whose values are in grids that each task names."""
+    stores: tuple[Node, ...] = ()
+    """What it puts in more such grids. One of them may be that of a held symbol."""
 
     def nodes(self) -> list[Node]:
         """What is computed in the kernel, and the largest parts that are not."""
-        return list(tree.walk([*self.outputs, *(node for _, node in self.reductions)], self.is_fixed))
+        roots = [*self.outputs, *(node for _, node in self.reductions), *self.stores]
+        return list(tree.walk(roots, self.is_fixed))
 
     def is_fixed(self, node: Node) -> bool:
         return "t" not in node.symbols and all(
-            s.head not in node.symbols for s in (*self.slots, *self.uniform, *self.recalled)
+            s.head not in node.symbols for s in (*self.slots, *self.uniform, *self.recalled, *self.held)
         )
 
     def grids(self) -> list[Node]:
@@ -80,16 +85,20 @@ class PointwiseKernel:
         self._arrays = [stored(node, node in zonal) for node in (*zonal, *grids, *code.kept)]
         self.summary = aligned_zeros(workspace.loop.items, len(code.reductions), LANES)
 
-    def task(self, time: Array, uniform: list[Array]) -> Task:
-        """The kernel at whatever time, and uniform values, the arrays start with when it runs."""
-        arguments = self._numbers, time, Addresses([*uniform, *self._arrays]), self.summary
+    def task(self, time: Array, uniform: list[Array], grids: Sequence[Array] = ()) -> Task:
+        """The kernel at whatever time, and uniform values, the arrays start with when it runs.
+
+        `grids` has those of the held symbols, and then those of the stores.
+        """
+        arguments = self._numbers, time, Addresses([*uniform, *self._arrays, *grids]), self.summary
         return Task(self._function, self._workspace.loop, self._workspace.tiles, arguments)
 
 
 @lru_cache(256)
 def _compile(code: Pointwise) -> tuple[int, list[Node], list[Node], list[Node]]:
     """The kernel, and the constants, the zonal arrays and the grids that it reads."""
-    nodes, grids, varying = code.nodes(), code.grids(), {node.head for node in (*code.slots, *code.recalled)}
+    nodes, grids = code.nodes(), code.grids()
+    varying = {node.head for node in (*code.slots, *code.recalled, *code.held)}
     fixed = [node for node in nodes if code.is_fixed(node) and node not in grids]
     numbers = [node for node in fixed if node.symbols.isdisjoint(code.position)]
     zonal = [node for node in fixed if node not in numbers]
@@ -133,6 +142,8 @@ class _Writer:
         rings = {node: self._next_array(_WORD(2 * LANES)) for node in zonal}
         sources = dict(zip(code.slots, slots, strict=False)) | {n: self._next_array(size) for n in grids}
         targets = [(node, self._next_array(size)) for node in code.kept]
+        sources |= {node: self._next_array(size) for node in code.held}
+        targets += [(node, self._next_array(size)) for node in code.stores]
         entry, body, done = b.block, self.function.append_basic_block(), self.function.append_basic_block()
         b.branch(body)
 

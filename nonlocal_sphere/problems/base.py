@@ -3,6 +3,7 @@
 import contextlib
 import math
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -24,14 +25,17 @@ from nonlocal_sphere.problems.sources import Piece, Sources, resized
 from nonlocal_sphere.problems.symmetry import SymmetryCheck, check_coefficients, check_values
 from nonlocal_sphere.spec.data import DataSpec
 from nonlocal_sphere.spec.schema import GridSpec
+from nonlocal_sphere.storage.nodal import nodal_field
 from nonlocal_sphere.transform import coefficients as harmonics
 from nonlocal_sphere.transform.base import Transform
 from nonlocal_sphere.transform.choices import transform_class
 from nonlocal_sphere.transform.evaluate import RingSampler
-from nonlocal_sphere.transform.grids import Grid, smooth_length, uniform_grid
+from nonlocal_sphere.transform.grids import Grid, Scattered, smooth_length, uniform_grid
 from nonlocal_sphere.transform.layout import NO_SYMMETRY, Symmetry
 
 _LOSS_WORTH_A_WARNING = 1e-6
+_FINEST_SERIES = 1023
+"""At points, data with an operator in it is the series of at most this degree."""
 _LARGEST_NORM = 1e150
 """The solver squares the coefficients for its diagnostics."""
 
@@ -45,6 +49,7 @@ class Problem:
         self.constants = {**spec.formulas.constants, RADIUS: spec.radius}
         self.sources = Sources(spec, self.constants, warn)
         self._spectra: dict[int, dict[str, Array]] = {}
+        self._without_snapshots: dict[int, DataSpec] = {}
         self._searched: dict[Node, Narrow] = {}
         for warning in spec.formulas.warnings:
             warn(Notice("doubtful_formula", warning))
@@ -175,32 +180,45 @@ class Problem:
             raise InputError("it is not finite everywhere. Give a formula that holds on the whole sphere.")
         return unpacked(transform.layout, rows)
 
+    def at_points(self, data: DataSpec, field: str, is_complex: bool, grid: Grid) -> Array:
+        """The sum of the entries on a grid. Only what is given as a series goes through one."""
+        values, is_nodal = np.zeros(grid.shape), self.spec.is_nodal
+        if node := data.expression is not None and self.parse(data.expression):
+            degree = min(self.spec.degree, _FINEST_SERIES) if is_nodal else len(grid.theta) - 1
+            values = (
+                self._on_grid(self._evaluated(node, degree), grid)
+                if node.operators
+                else self.values(node, grid)
+            )
+        degree = self.sources.degree_of(data, field)
+        if is_nodal and data.snapshot and (held := nodal_field(Path(data.snapshot), data.variable or field)):
+            values = values + held.at(grid.lat[:, None], grid.lon)
+            data = self._without_snapshots.setdefault(id(data), data.model_copy(update={"snapshot": None}))
+        for piece in self.sources.series(data, field, is_complex, degree):
+            values = values + self._on_grid(piece.coefficients, grid)
+        if gridded := self.sources.gridded(data):
+            values = values + (
+                gridded.at_points(grid, self.spec.degree) if is_nodal else gridded.on_grid(grid)
+            )
+        return values
+
     def _map(self, name: str, grid: Grid) -> Array:
         """A definition that is given as data."""
-        data, values = self.spec.formulas.maps[name], np.zeros(grid.shape)
+        is_checked = self.symmetry != NO_SYMMETRY and not isinstance(grid, Scattered)
         with about(f"definitions.{name}"):
-            if node := data.expression is not None and self.parse(data.expression):
-                degree = len(grid.theta) - 1
-                values = (
-                    self._on_grid(self._evaluated(node, degree), grid)
-                    if node.operators
-                    else self.values(node, grid)
-                )
-            degree = self.sources.degree_of(data, name)
-            for piece in self.sources.series(data, name, False, degree):
-                values = values + self._on_grid(piece.coefficients, grid)
-            if gridded := self.sources.gridded(data):
-                values = values + gridded.on_grid(grid)
+            values = self.at_points(self.spec.formulas.maps[name], name, False, grid)
             if np.iscomplexobj(values):
                 raise InputError("it is complex. Give its real and imaginary parts a definition each.")
-            if self.symmetry != NO_SYMMETRY and not (spare := -grid.nlon % self.symmetry.longitude):
+            if is_checked and not (spare := -grid.nlon % self.symmetry.longitude):
                 check_values(values, self.symmetry)
-        if self.symmetry != NO_SYMMETRY and spare:  # Check it on a grid that has the symmetry.
+        if is_checked and spare:  # Check it on a grid that has the symmetry.
             self._map(name, Grid(grid.theta, grid.weights, grid.nlon + spare))
         return values
 
     def _on_grid(self, coefficients: Array, grid: Grid) -> Array:
         sampler = RingSampler(harmonics.degree_of(coefficients), grid.lat, self.team.threads)
+        if isinstance(grid, Scattered):
+            return sampler.at(coefficients, grid.lon)
         return sampler.on_grid(coefficients, grid.nlon)
 
 

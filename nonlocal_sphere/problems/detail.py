@@ -24,7 +24,7 @@ from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.problems.base import Problem
 from nonlocal_sphere.problems.narrow import Narrow
 from nonlocal_sphere.transform.choices import transform_class
-from nonlocal_sphere.transform.coefficients import norm, power, resize
+from nonlocal_sphere.transform.coefficients import MAX_DEGREE, norm, power, resize
 
 FINEST = 511
 _POLYNOMIALS = 15
@@ -111,6 +111,9 @@ def source_notices(problem: Problem, system: System, details: list[Detail], degr
     No degree holds a coastline. If the grid sees its outline, a moderate loss is left to the tail.
     """
     finest, least = FINEST, policy.SOURCE_LOSS
+    if problem.spec.is_nodal:
+        yield from _between_the_nodes(problem, details, degree)
+        return
     if degree > FINEST // 2 and any(detail.loss(FINEST) > least for detail in details):
         details = sampled_details(problem, system, finest := min(2 * degree + 1, 4 * FINEST + 3))
     losses, needed = [], 0
@@ -129,6 +132,15 @@ def source_notices(problem: Problem, system: System, details: list[Detail], degr
         yield Notice(
             "source_unresolved", degree=degree, advised_degree=needed if needed <= finest else None, **found
         )
+
+
+def _between_the_nodes(problem: Problem, details: list[Detail], degree: int) -> Iterator[Notice]:
+    """Values at points may jump, so only what the nodes miss altogether is lost."""
+    for detail in details:
+        narrow = problem.narrow(detail.node)
+        if (lost := detail.unseen(narrow, len(problem.grid(degree).theta) - 1)) > policy.SOURCE_LOSS:
+            found = {"key": f"equations: {detail.text}", "degree": degree, "lost": lost}
+            yield Notice("data_between_the_nodes", advised_degree=narrow.degree(MAX_DEGREE), **found)
 
 
 def _misread_share(problem: Problem, detail: Detail, degree: int) -> float:

@@ -1,5 +1,6 @@
 """Fields with equations, as an evolution or an equilibrium has them."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,18 +11,23 @@ from nonlocal_sphere.control import policy
 from nonlocal_sphere.equations.dynamics import Dynamics
 from nonlocal_sphere.equations.linearization import Tangent, tangent_of
 from nonlocal_sphere.equations.measures import Measures
+from nonlocal_sphere.equations.nodal.dynamics import NodalDynamics
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import Equations, System
 from nonlocal_sphere.errors import about
 from nonlocal_sphere.expressions import tree
-from nonlocal_sphere.notices import Warn
+from nonlocal_sphere.notices import Notice, Warn
 from nonlocal_sphere.problems.base import Problem
 from nonlocal_sphere.problems.detail import Detail, NeededDegree, placed_parts, sampled_details
 from nonlocal_sphere.problems.symmetry import SymmetryCheck
+from nonlocal_sphere.spec.data import DataSpec
 from nonlocal_sphere.spec.schema import EquationsSpec
 from nonlocal_sphere.stepping.adams.split import LARGEST_BLOCK
 from nonlocal_sphere.transform.base import Transform
+from nonlocal_sphere.transform.coefficients import MAX_DEGREE, norm
+from nonlocal_sphere.transform.gauss.points import Nodes
 from nonlocal_sphere.transform.layout import Symmetry
+from nonlocal_sphere.transform.nodal_layout import AT, NODES
 
 
 class FieldProblem(Problem):
@@ -33,7 +39,9 @@ class FieldProblem(Problem):
         super().__init__(spec, threads, warn)
         formulas, is_full = spec.formulas, spec.split == "full" if spec.split else is_full
         shifts = {name: tree.number(shift) for name, shift in spec.stabilization.items()}
-        equations = Equations(formulas.rates, spec.complex, formulas.maps, shifts, is_full)
+        equations = Equations(
+            formulas.rates, spec.complex, formulas.maps, shifts, is_full, is_nodal=spec.is_nodal
+        )
         self.system, setting = (
             System(equations),
             super().setting(min(spec.degree, 255) if spec.accuracy else spec.degree),
@@ -87,6 +95,16 @@ class FieldProblem(Problem):
     def dynamics(
         self, degree: int, dealias: float | None = None, symmetry: Symmetry | None = None
     ) -> Dynamics:
+        if (spec := self.spec).is_nodal:
+            assert spec.output.grid is not None
+            nodes = Nodes(
+                degree,
+                dealias=dealias or spec.dealias,
+                threads=self.team,
+                symmetry=self.symmetry,
+                vectors=self.has_vectors,
+            )
+            return NodalDynamics(self.system, self.measures, self.setting(degree), nodes, spec.output.grid)
         transform = self.transform(degree, self.has_vectors, dealias, symmetry)
         return Dynamics(self.system, self.measures, self.setting(degree), transform)
 
@@ -98,6 +116,34 @@ class FieldProblem(Problem):
         }
         transform.release()
         return fields
+
+    def initial_state(self, dynamics: Dynamics) -> dict[str, Array]:
+        """The fields to start from, with their values at the points if the state holds those."""
+        if not isinstance(dynamics, NodalDynamics):
+            return self.initial(dynamics.transform)
+        fields, nodes = {}, dynamics.transform
+        for name in self.spec.equations:
+            data, key, is_complex = self.spec.initial[name], f"initial.{name}", name in self.spec.complex
+            self._check_for_points(data, key, name, is_complex, nodes)
+            with about(key):
+                for label, points in dynamics.layout.points.items():
+                    values = self.at_points(data, name, is_complex, points.grid)
+                    fields[f"{name}{AT}{label}"] = values + 0j if is_complex else values.real
+            fields[name] = nodes.analyze(fields[f"{name}{AT}{NODES}"])
+        nodes.release()
+        return fields
+
+    def _check_for_points(
+        self, data: DataSpec, key: str, name: str, is_complex: bool, nodes: Transform
+    ) -> None:
+        """Data is refused as its series would be. It is lost only where it fits between the nodes."""
+        size = norm(self.truncated(data, key, name, is_complex, nodes).coefficients)
+        if data.expression is None or self.spec.accuracy:
+            return
+        narrow, degree = self.narrow(self.parse(data.expression)), len(nodes.grid.theta) - 1
+        if (missed := narrow.unseen(degree)) > policy.LARGE_TAIL * size:
+            found = {"key": key, "degree": nodes.degree, "lost": missed / math.hypot(size, missed)}
+            self.warn(Notice("data_between_the_nodes", advised_degree=narrow.degree(MAX_DEGREE), **found))
 
     def by_part(self, values: dict[str, Array]) -> Array:
         """Each field's real or complex array, as a real one for each part."""

@@ -1,5 +1,6 @@
 """What the initial data and the sources say of a run to an accuracy, before its first step."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,19 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
 from nonlocal_sphere.control.family import RUN_LADDER, companion_ladder
+from nonlocal_sphere.control.nodal import degree_of_a_nodal_companion
 from nonlocal_sphere.control.planning import Goal
 from nonlocal_sphere.control.resolution import beyond, least_degree
+from nonlocal_sphere.errors import about
 from nonlocal_sphere.problems.fields import FieldProblem
 from nonlocal_sphere.problems.initial import InitialField, shared_symmetry
 from nonlocal_sphere.stepping.ode import TINY
 from nonlocal_sphere.transform.coefficients import MAX_DEGREE, degree_of, norm, power
+from nonlocal_sphere.transform.grids import by_area, uniform_grid
 from nonlocal_sphere.transform.layout import Symmetry
+
+_SAMPLES = 32, 64
+"""A grid on which to take the rough size of data."""
 
 
 class Target(NamedTuple):
@@ -44,6 +51,24 @@ def target_of(problem: FieldProblem, fields: list[InitialField], highest: int) -
         is_uniform=is_uniform,
     )
     return Target(goal, symmetry)
+
+
+def nodal_target_of(problem: FieldProblem, highest: int) -> Target:
+    """Data is taken at the points, so all that matters is that the companion's nodes see its features."""
+    spec, seen = problem.spec, degree_of_a_nodal_companion(highest)
+    lowest, unseen = problem.sources_seen(seen)
+    for name in spec.equations:
+        data = spec.initial[name]
+        with about(f"initial.{name}"):
+            lowest = max(lowest, min(problem.sources.degree_of(data, name), seen))
+            if data.expression is not None:
+                narrow = problem.narrow(problem.parse(data.expression))
+                lowest = max(lowest, narrow.degree(seen))
+                if missed := narrow.unseen(highest):
+                    values = problem.at_points(data, name, name in spec.complex, uniform_grid(*_SAMPLES))
+                    unseen = max(unseen, missed / math.hypot(missed, norm(by_area(values))))
+    goal = Goal(spec.accuracy or 0, lowest, highest, MAX_DEGREE, unseen, is_nodal=True)
+    return Target(goal, problem.symmetry)
 
 
 def spectra_of(fields: list[Array]) -> Array:

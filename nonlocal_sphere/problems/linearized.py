@@ -85,7 +85,10 @@ class Instance:
             return _finite(self._linear(v) + self._take(self._state.rate))
 
         self._put(x, linearization.base)
-        self._base, (least, mean, greatest) = np.zeros(0), _finite(linearization.slopes(0.0))
+        self._base, (least, mean, greatest) = (
+            np.zeros(0),
+            _finite(linearization.slopes(linearization.base, 0.0)),
+        )
         reach, setting = np.minimum(mean - least, greatest - mean), self.dynamics.setting
         middle, moved = (
             _finite(self._tangent.frozen.matrices(slopes, setting) * self._ratios)
@@ -101,7 +104,7 @@ class Instance:
         """That of the Jacobian, up to the degree of another setting."""
         linearization, self._base = self._programs[0], np.zeros(0)
         self._put(x, linearization.base)
-        explicit = self._tangent.frozen.matrices(linearization.slopes(0.0)[1], setting)
+        explicit = self._tangent.frozen.matrices(linearization.slopes(linearization.base, 0.0)[1], setting)
         return (dense(self.dynamics.system.blocks(setting)) + explicit) * self._ratios
 
     @cached_property

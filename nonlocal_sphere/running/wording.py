@@ -7,6 +7,10 @@ from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.text import duration
 
 _OR_ACCURACY = "or remove it, and let `accuracy` choose the steps"
+_NODAL = (
+    "The operator is too weak to smooth it, so a higher degree would help little. Set discretization: nodal, "
+    "which holds jumps and sharp fronts."
+)
 _KEPT = "The last snapshot holds the last finite state."
 _ILL_POSED = (
     " But the highest degrees grow fastest. If that goes on without end, as with a wrong sign on the "
@@ -35,11 +39,11 @@ def _where(n: _Numbers) -> str:
     return "" if n.time is None else f" at t = {n.time:g}"
 
 
-def shortfall(cause: str, degree: int) -> str:
+def shortfall(cause: str, degree: int, advises_nodal: bool = False) -> str:
     """Why an accuracy is out of reach, and what to do. The degree is the highest allowed."""
     return {
         "degree": f"The solution or its data is too sharp for degree {degree}, the highest allowed. "
-        "Allow a higher one, smooth any jump, or ask for less.",
+        + (_NODAL if advises_nodal else "Allow a higher one, smooth any jump, or ask for less."),
         "sensitivity": "The equations magnify small errors too much, as in chaos or in growth from "
         "rounding errors. End sooner, ask for less, or trust only the statistics after that time.",
         "rounding": "Rounding errors do not allow it: it is near 1e-15, or a field has fallen far below its "
@@ -81,10 +85,20 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     ),
     "unresolved": lambda n: (
         f"The solution is not resolved:{_where(n)} the top tenth of the degrees up to {n.degree} holds "
-        f"{n.tail:.2g} of what varies in {n.field}. Raise the degree, and compare the results."
-        + _ILL_POSED
-        * bool(n.is_ill_posed)
+        f"{n.tail:.2g} of what varies in {n.field}. "
+        + (_NODAL if n.advises_nodal else "Raise the degree, and compare the results.")
+        + _ILL_POSED * bool(n.is_ill_posed)
     ),
+    "nodes_too_few": lambda n: (
+        f"The solution is not resolved:{_where(n)} {n.field} varies between the nodes of degree {n.degree}, "
+        f"and the operators would act on that. The error may be {_percent(n.error)} of it. Raise the degree, "
+        "and compare the results."
+    ),
+    "data_between_the_nodes": lambda n: (
+        f"{n.key}: it has a feature that fits between the nodes of degree {n.degree}, with about "
+        f"{n.lost:.2g} of its norm. Raise the degree to {n.advised_degree}, or widen the feature."
+    ),
+    "needs_nodal": lambda n: f"The solution has become too sharp for degree {n.degree}{_where(n)}. {_NODAL}",
     "aliasing": lambda n: (
         f"The grid is too coarse for the nonlinear terms: by t = {n.time:g}, aliasing may have changed "
         f"{n.field} by {n.error:.2g} of its norm. Set dealias: {n.advised_dealias}, and compare the results."
@@ -145,7 +159,7 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     ),
     "out_of_reach": lambda n: (
         f"The accuracy is out of reach: at t = {n.time:g} the error is about {n.error:.1e}. "
-        f"{shortfall(n.cause, n.degree)} The run goes on as well as it cheaply can."
+        f"{shortfall(n.cause, n.degree, n.advises_nodal)} The run goes on as well as it cheaply can."
     ),
     "slow": lambda n: (
         f"This is slow: at the pace so far, the rest takes {duration(n.seconds)}. At t = {n.time:.3g} the "

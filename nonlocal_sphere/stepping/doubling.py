@@ -156,7 +156,7 @@ class DoubledSteps(RingIntegrator, AdaptiveIntegrator):
         """The error in units of what is allowed."""
         ode, earlier = self.ode, source.norms(self.ode)
         sizes = np.maximum(earlier, target.norms(ode))
-        errors = field_norms(ode, self._halves.u - self._whole.u) / (2**self._order - 1)
+        errors = field_norms(ode, ode.canonical(self._halves.u - self._whole.u)) / (2**self._order - 1)
         allowed, roundoff = self.tolerance * sizes + TINY, np.zeros_like(sizes)
         if h <= _INSTANT * max(now, self._first_step):
             # A field that sets out from nothing, as t⁷ does, has the same relative error at any step.

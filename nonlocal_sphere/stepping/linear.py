@@ -83,7 +83,7 @@ def rate_of_change(ode: Ode, state: State) -> Array:
     weights = linear.weights(_by_entry(matrices for _, matrices in ode.blocks))
     ode.team.run(*linear.combine(rows, [(weights, state.u)]))
     with np.errstate(all="ignore"):
-        return np.add(rows, state.rate, out=rows)
+        return ode.canonical(np.add(rows, state.rate, out=rows))
 
 
 def _is_complex(z: Array) -> bool:

@@ -20,7 +20,9 @@ class Noise:
     """
 
     def __init__(self, ode: Ode, amplitudes: Array, labels: Sequence[str], seed: int) -> None:
-        self._ode, self._amplitudes, self._labels, self._seed = ode, amplitudes, labels, seed
+        self._ode, self._amplitudes, self._labels = ode, amplitudes, labels
+        self.seed = seed
+        """An ensemble changes it between members, which share one integrator."""
         self._linear = Linear(ode.blocks, ode.layout)
         self._degrees = {
             part: int(forced[-1])
@@ -98,6 +100,6 @@ class Noise:
 
     def _fill(self, rows: Array, name: str) -> Array:
         for part, degree in self._degrees.items():
-            draws = normal_draws(degree, self._seed, f"noise {self._labels[part]} {name}")
+            draws = normal_draws(degree, self.seed, f"noise {self._labels[part]} {name}")
             self._ode.layout.pack(draws, rows[part])
         return rows

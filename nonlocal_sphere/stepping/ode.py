@@ -92,6 +92,12 @@ class Ode(Protocol):
 
     def unpack(self, rows: Array) -> dict[str, Array]: ...
 
+    def canonical(self, rows: Array) -> Array:
+        """The same functions, in the form that a complete state has. The result lasts until the next call.
+
+        Where a function has several forms, only the norm of this one is near the function's.
+        """
+
     def cost(self, observe: bool = False) -> int:
         """The transforms in one evaluation of N."""
 

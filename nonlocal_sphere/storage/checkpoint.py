@@ -22,6 +22,7 @@ from nonlocal_sphere.storage.files import (
     write_table,
     writing_hdf5,
 )
+from nonlocal_sphere.storage.nodal import read_values
 from nonlocal_sphere.storage.snapshots import snapshot_time
 
 
@@ -138,7 +139,8 @@ class Checkpoints:
                 if "step" in file.attrs and self._is_ours(file):
                     rows = self._rows(file) if file.attrs["step"] else 0
                     if rows <= self.diagnostics.rows:
-                        return self._checkpoint(file, [read_fields(file["coefficients"])])._replace(rows=rows)
+                        fields = read_fields(file["coefficients"]) | read_values(file)
+                        return self._checkpoint(file, [fields])._replace(rows=rows)
         return None
 
     def _is_ours(self, file: h5py.File) -> bool:

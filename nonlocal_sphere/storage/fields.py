@@ -10,6 +10,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array, complex_from
 from nonlocal_sphere.equations.system import part_names
 from nonlocal_sphere.storage.files import Variable, add_coordinates, add_variable
+from nonlocal_sphere.transform.nodal_layout import AT
 
 
 def real_parts(fields: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
@@ -21,7 +22,13 @@ def real_parts(fields: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
 
 
 def write_fields(parent: h5py.Group, name: str, fields: Mapping[str, Array], **options: Any) -> None:
+    """Values at points, whose names say so, go into a group for each set of points."""
     group = parent.create_group(name)
+    for key, values in fields.items():
+        field, _, points = key.partition(AT)
+        for part, real in real_parts({field: values} if points else {}):
+            group.require_group(AT + points).create_dataset(part, data=real, **options)
+    fields = {key: values for key, values in fields.items() if AT not in key}
     group.attrs["fields"] = json.dumps(list(fields))
     rows, columns = next(iter(fields.values())).shape
     add_coordinates(group, {"row": np.arange(rows), "column": np.arange(columns)})
@@ -41,4 +48,6 @@ def read_field(group: h5py.Group, name: str) -> Array:
 
 
 def read_fields(group: h5py.Group) -> dict[str, Array]:
-    return {name: read_field(group, name) for name in field_names(group)}
+    names, sets = field_names(group), [key for key in group if key.startswith(AT)]
+    fields = {name: read_field(group, name) for name in names}
+    return fields | {name + points: read_field(group[points], name) for points in sets for name in names}

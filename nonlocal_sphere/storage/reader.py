@@ -1,8 +1,9 @@
 """Reading a run directory. It may be live: reading changes nothing and blocks nobody."""
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,11 +17,15 @@ from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.fields import field_names, read_field
 from nonlocal_sphere.storage.files import LATITUDE, LONGITUDE, read_table, reading_hdf5
 from nonlocal_sphere.storage.lock import is_locked
+from nonlocal_sphere.storage.nodal import NodalField, nodal_field
 from nonlocal_sphere.storage.outline import Outline
 from nonlocal_sphere.storage.snapshots import MODES, Header, read_header
 from nonlocal_sphere.storage.times import position, shared_times
-from nonlocal_sphere.transform.coefficients import cesaro_mean, degree_of, relative_error
+from nonlocal_sphere.transform.coefficients import cesaro_mean, degree_of, relative_distance, relative_error
 from nonlocal_sphere.transform.evaluate import RingSampler, evaluate
+from nonlocal_sphere.transform.grids import by_area
+
+log = logging.getLogger(__name__)
 
 Coordinates = Sequence[float] | Array
 
@@ -142,7 +147,13 @@ class Run:
         lon: Coordinates | None = None,
         cesaro: float = 0,
     ) -> Array:
-        """Values of shape (lat, lon): on the snapshots' grid, or at these coordinates in degrees."""
+        """Values of shape (lat, lon): on the snapshots' grid, or at these coordinates in degrees.
+
+        A nodal run has true values on its grid, and elsewhere interpolates between the neighbours.
+        """
+        if not cesaro and (held := self._held(field, time)):
+            rings = np.atleast_1d(self.lat if lat is None else lat)
+            return held.at(rings[:, None], np.atleast_1d(self.lon if lon is None else lon))
         coefficients = self.coefficients(field, time, cesaro=cesaro)
         sampler = RingSampler(degree_of(coefficients), np.atleast_1d(self.lat if lat is None else lat))
         longitudes = np.atleast_1d(np.asarray(self.lon if lon is None else lon, float))
@@ -160,6 +171,8 @@ class Run:
         cesaro: float = 0,
     ) -> Array:
         """Values at scattered points, in degrees. `lat` and `lon` broadcast."""
+        if not cesaro and (held := self._held(field, time)):
+            return held.at(np.asarray(lat), np.asarray(lon))
         return evaluate(self.coefficients(field, time, cesaro=cesaro), np.asarray(lat), np.asarray(lon))
 
     def to_xarray(self) -> Any:
@@ -190,6 +203,12 @@ class Run:
     @cached_property
     def _headers(self) -> list[Header]:
         return [read_header(path) for path in self._snapshots]
+
+    def _held(self, field: str | None, time: float | None) -> NodalField | None:
+        """The values of a nodal run."""
+        return (
+            nodal_field(self._snapshot(time), field) if self.spec.get("discretization") == "nodal" else None
+        )
 
     def _snapshot(self, time: float | None) -> Path:
         if not self._snapshots:
@@ -241,16 +260,36 @@ def read_coefficients(snapshot: Path, field: str | None) -> Array:
 
 
 def errors_between(run: Run, reference: Run, fields: Sequence[str]) -> dict[float, float]:
-    """The relative 2-norm error over these fields together, at each time that both runs hold."""
+    """The relative 2-norm error over these fields together, at each time that both runs hold.
+
+    If either run is nodal, the norm is that over its output grid.
+    """
     if any(outline(r).continued for r in (run, reference)) and run.fields and reference.fields:
         # The snapshots of a branch are only numbered, so its last state stands for it.
         return {
             run.times[-1]: relative_error(*([r.coefficients(f) for f in fields] for r in (run, reference)))
         }
     shared = shared_times(run.times, reference.times)
+    if shared and (nodal := [r for r in (run, reference) if r.fields and r._held(None, None)]):
+        if len({(len(r.lat), len(r.lon)) for r in nodal}) > 1:
+            _warn_of_grids(run.path, reference.path)
+        lat, lon = min(((r.lat, r.lon) for r in nodal), key=lambda grid: len(grid[0]))
+
+        def values(one: Run, time: float) -> list[Array]:
+            return [by_area(one.values(field, time, lat=lat, lon=lon)) for field in fields]
+
+        return {t: relative_distance(values(run, t), values(reference, t)) for t in shared}
     return {
         t: relative_error(*([r.coefficients(f, t) for f in fields] for r in (run, reference))) for t in shared
     }
+
+
+@lru_cache(1)
+def _warn_of_grids(*paths: Path) -> None:
+    log.warning(
+        f"{paths[0]} and {paths[1]} have different output grids, so one is interpolated. At a jump that is "
+        "an error of its own. Give both the same output.grid."
+    )
 
 
 def varied(errors: Mapping[str, Array]) -> str:

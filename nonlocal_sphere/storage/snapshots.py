@@ -7,6 +7,8 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5py
+
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.storage.fields import read_fields, real_parts, write_fields
 from nonlocal_sphere.storage.files import (
@@ -17,9 +19,11 @@ from nonlocal_sphere.storage.files import (
     reading_hdf5,
     writing_hdf5,
 )
+from nonlocal_sphere.storage.nodal import write_values
 from nonlocal_sphere.transform.coefficients import cesaro_mean, degree_of
 from nonlocal_sphere.transform.evaluate import RingSampler, cell_centres
 from nonlocal_sphere.transform.grids import longitudes
+from nonlocal_sphere.transform.nodal_layout import AT
 
 MODES = "linear modes"
 """The group of an equilibrium's modes. No field can have this name."""
@@ -62,28 +66,34 @@ class SnapshotWriter:
         /,
         **attributes: Any,
     ) -> None:
-        """`modes` are kept as coefficients only."""
-        degree, nlon = degree_of(next(iter(fields.values()))), self.grid[1]
+        """`modes` are kept as coefficients only. Fields that come with their values are not synthesized."""
+        series = {name: coefficients for name, coefficients in fields.items() if AT not in name}
+        degree, (nlat, nlon) = degree_of(next(iter(series.values()))), self.grid
+        path.parent.mkdir(exist_ok=True)
+        with writing_hdf5(path, degree=degree, **attributes) as file:
+            add_coordinates(file, {"time": [float(time)], "lat": cell_centres(nlat), "lon": longitudes(nlon)})
+            if len(series) < len(fields):
+                write_values(file, fields)
+            else:
+                self._write_sums(file, series, degree)
+            write_fields(file, "coefficients", series)
+            if modes:
+                write_fields(file, MODES, modes)
+
+    def _write_sums(self, file: h5py.File, series: Mapping[str, Array], degree: int) -> None:
         sampler = self._sampler(degree, self.grid[0])
         if degree > _LARGEST_KEPT:
             self._sampler.cache_clear()
-        path.parent.mkdir(exist_ok=True)
-        with writing_hdf5(path, degree=degree, **attributes) as file:
-            add_coordinates(file, {"time": [float(time)], "lat": sampler.lat, "lon": longitudes(nlon)})
 
-            def add_values(name: str, coefficients: Array) -> Any:
-                values = sampler.on_grid(coefficients, nlon)[None]
-                return add_variable(file, name, Variable(("time", "lat", "lon"), values))
+        def add_values(name: str, coefficients: Array) -> h5py.Dataset:
+            values = sampler.on_grid(coefficients, self.grid[1])[None]
+            return add_variable(file, name, Variable(("time", "lat", "lon"), values))
 
-            for name, coefficients in real_parts(fields):
-                add_values(name, coefficients)
-                if self._cesaro is not None:
-                    add_values(f"{name}_cesaro", cesaro_mean(coefficients, self._cesaro)).attrs["order"] = (
-                        self._cesaro
-                    )
-            write_fields(file, "coefficients", fields)
-            if modes:
-                write_fields(file, MODES, modes)
+        for name, coefficients in real_parts(series):
+            add_values(name, coefficients)
+            if self._cesaro is not None:
+                means = add_values(f"{name}_cesaro", cesaro_mean(coefficients, self._cesaro))
+                means.attrs["order"] = self._cesaro
 
 
 def _sampler(degree: int, nlat: int, threads: int) -> RingSampler:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -23,16 +23,20 @@ from nonlocal_sphere.stepping.doubling import DoubledSteps
 from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Breakdown, Integrator, Restart
 from nonlocal_sphere.stepping.schemes import SCHEMES
 from nonlocal_sphere.storage.directory import RunDirectory
+from nonlocal_sphere.storage.fields import read_fields
 from nonlocal_sphere.storage.files import cannot_write, reading_hdf5
+from nonlocal_sphere.storage.nodal import read_values
 from nonlocal_sphere.storage.reader import Run
 from nonlocal_sphere.studies.meter import Meter
 from nonlocal_sphere.transform.choices import transform_class
-from nonlocal_sphere.transform.coefficients import relative_error, resize
+from nonlocal_sphere.transform.coefficients import relative_distance, relative_error
+from nonlocal_sphere.transform.grids import by_area
+from nonlocal_sphere.transform.nodal_layout import AT, GRID
 
 log = logging.getLogger(__name__)
 
 Fields = list[Array]
-"""The coefficients of each evolving field."""
+"""The coefficients of each evolving field or, in a nodal run, its values on the output grid by area."""
 
 _SAMPLED_DEGREE = 511
 _SAME_DATA = 1e-9
@@ -76,12 +80,17 @@ class Finer:
         self.spec, self.times, self.meter = spec, run.times.tolist(), meter
         self._job = Evolution(spec, options)
         self._lineage = Lineage(spec, RunDirectory(run.path))
+        self._first = RunDirectory(run.path).snapshot(0)
+
+        def saved(name: str, time: float) -> Array:
+            return by_area(run.values(name, time)) if spec.is_nodal else run.coefficients(name, time)
+
         self.own = Solution(
-            len(self.times), lambda k: [run.coefficients(name, self.times[k]) for name in spec.equations]
+            len(self.times), lambda k: [saved(name, self.times[k]) for name in spec.equations]
         )
         """The run's snapshots."""
         self._initial: Fields | None = None
-        with reading_hdf5(RunDirectory(run.path).snapshot(0)) as file:
+        with reading_hdf5(self._first) as file:
             self.is_repeatable = int(file.attrs["format_version"]) > 1
             """Format 1 split linear systems otherwise, and had other noise between its steps."""
 
@@ -112,12 +121,11 @@ class Finer:
 
     def _march(self, steps: Integrator, dynamics: Dynamics, effort: float, label: str) -> Iterator[Fields]:
         """It ends early if it blows up."""
-        degree, names, end = dynamics.layout.degree, self.spec.equations, self.times[-1] or math.inf
-        start = self.own[0] if degree == self.spec.degree else self._data(degree)
+        degree, end = dynamics.layout.degree, self.times[-1] or math.inf
+        fields = self._start(dynamics)
         self.meter.begin(self.cost(degree, effort), f"degree {degree}, {label}")
-        yield start
+        yield self._compared(fields)
         try:
-            fields = {name: resize(u, degree) for name, u in zip(names, start, strict=True)}
             steps.restore(Restart(0, 0.0, steps.h, [fields]))
             for time in self.times[1:]:
                 if not (isinstance(steps, DividedSteps) and steps.is_early(time)):
@@ -125,9 +133,29 @@ class Finer:
                         steps.advance(False)
                         self.meter.reach(steps.time / end)
                 state = steps.side_step(time) if before(steps.time, time) else steps.state
-                yield [*map(dynamics.unpack(state.u).__getitem__, names)]
+                yield self._compared(dynamics.unpack(state.u))
         except Breakdown:
             return
+
+    def _start(self, dynamics: Dynamics) -> dict[str, Array]:
+        """At the run's own degree, its first snapshot."""
+        degree, names = dynamics.layout.degree, self.spec.equations
+        if not self.spec.is_nodal:
+            return dict(
+                zip(names, self.own[0] if degree == self.spec.degree else self._data(degree), strict=True)
+            )
+        if degree != self.spec.degree:
+            fields = self._job.problem.initial_state(dynamics)
+            if relative_distance(self._compared(fields), self.own[0]) > _SAME_DATA:
+                raise InputError("initial: it no longer gives the first snapshot. Restore its files.")
+            return fields
+        with reading_hdf5(self._first) as file:
+            fields = read_fields(file["coefficients"]) | read_values(file)
+        return {key: values for key, values in fields.items() if key.partition(AT)[0] in names}
+
+    def _compared(self, fields: Mapping[str, Array]) -> Fields:
+        names = self.spec.equations
+        return [by_area(fields[name + AT + GRID]) if self.spec.is_nodal else fields[name] for name in names]
 
     def cost(self, degree: int, effort: float) -> float:
         """Roughly, where the run's own is 1."""

@@ -19,6 +19,7 @@ from nonlocal_sphere.storage.reader import Run, outline
 from nonlocal_sphere.studies.estimates import Estimates, beyond
 from nonlocal_sphere.studies.finer import Finer
 from nonlocal_sphere.studies.meter import Meter
+from nonlocal_sphere.studies.nodal_estimates import NodalEstimates
 from nonlocal_sphere.transform.coefficients import MAX_DEGREE, relative_error
 
 log = logging.getLogger(__name__)
@@ -43,7 +44,7 @@ def errors_of(path: Path, options: Options) -> Errors:
         finer = Finer(run, spec, options, Meter(options))
         require_memory(finer.memory(spec.degree), "Verify it on a larger machine.")
         with options.stop.on_signals(), tempfile.TemporaryDirectory(prefix="nlsphere-") as folder:
-            steps, degree = Estimates(finer, Path(folder)).errors()
+            steps, degree = (NodalEstimates if spec.is_nodal else Estimates)(finer, Path(folder)).errors()
         return Errors(finer.times, steps.tolist(), degree.tolist())
 
 

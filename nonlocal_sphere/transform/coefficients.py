@@ -6,6 +6,7 @@ entries with ℓ > n are zero. A complex field has a complex U.
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -72,11 +73,17 @@ def norm(coefficients: Array) -> float:
 
 def relative_error(approximations: list[Array], references: list[Array]) -> float:
     """‖u − reference‖ / ‖reference‖ over all the fields listed, whatever their degrees."""
-    errors = []
+    degree = max(map(degree_of, (*approximations, *references)))
+    return relative_distance(
+        *((resize(u, degree) for u in fields) for fields in (approximations, references))
+    )
+
+
+def relative_distance(approximations: Iterable[Array], references: Iterable[Array]) -> float:
+    """The same for any arrays of equal shapes."""
+    error = size = 0.0
     for u, reference in zip(approximations, references, strict=True):
-        degree = max(degree_of(u), degree_of(reference))
-        errors.append(norm(resize(u, degree) - resize(reference, degree)))
-    error, size = math.hypot(*errors), math.hypot(*map(norm, references))
+        error, size = math.hypot(error, norm(u - reference)), math.hypot(size, norm(reference))
     return error / size if size else (math.inf if error else 0.0)
 
 

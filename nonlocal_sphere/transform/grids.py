@@ -32,9 +32,35 @@ class Grid:
     def lon(self) -> Array:
         return longitudes(self.nlon)
 
+    def phi_at(self, _rings: Array, longitudes: Array) -> Array:
+        """φ at the points with these indices, in an array that broadcasts to their shape."""
+        return self.phi[longitudes]
+
     def integrate(self, values: Array) -> float:
         """∫ values dΩ."""
         return (values.sum(axis=-1) * self.weights).sum() * (2 * np.pi / self.nlon)
+
+
+@dataclass(frozen=True, eq=False)
+class Scattered(Grid):
+    """Any points, each on a ring of its own with one longitude."""
+
+    offsets: Array
+
+    @classmethod
+    def at(cls, theta: Array, phi: Array) -> "Scattered":
+        return cls(theta, np.zeros(len(theta)), 1, phi)
+
+    @property
+    def phi(self) -> Array:
+        return self.offsets[:, None]
+
+    @property
+    def lon(self) -> Array:
+        return np.degrees(self.phi)
+
+    def phi_at(self, rings: Array, _longitudes: Array) -> Array:
+        return self.offsets[rings]
 
 
 def longitudes(nlon: int) -> Array:
@@ -48,6 +74,12 @@ def uniform_grid(nlat: int, nlon: int) -> Grid:
     moments = np.zeros(2 * nlat, complex)
     moments[k] = np.where(k, 4, 2) / (1.0 - k * k) * np.exp(0.5j * np.pi * k / nlat)
     return Grid((np.arange(nlat) + 0.5) * np.pi / nlat, 2 * np.fft.ifft(moments)[:nlat].real, nlon)
+
+
+def by_area(values: Array) -> Array:
+    """Values on a uniform grid, times the roots of their areas. Their 2-norm is then that over the sphere."""
+    grid = uniform_grid(*values.shape)
+    return values * np.sqrt(grid.weights[:, None] * (2 * np.pi / grid.nlon))
 
 
 def gauss_grid(nlat: int, nlon: int) -> Grid:

@@ -42,7 +42,8 @@ NO_SYMMETRY = Symmetry()
 
 class Segments(NamedTuple):
     offsets: Ints
-    order_step: int
+    starts: Ints
+    """Where each segment's weights start."""
     count: int  # type: ignore[assignment]
 
 
@@ -56,7 +57,7 @@ class Layout:
         lengths = -(-2 * (self.top + 1 - self.orders) // LINE) * LINE
         self.offsets = np.concatenate(([0], np.cumsum(lengths)))
         self.loop = Loop(len(self.orders))
-        self.segments = Segments(self.offsets, symmetry.longitude, len(self.orders))
+        self.segments = Segments(self.offsets, 2 * self.orders, len(self.orders))
 
     def rows(self, *shape: int) -> Array:
         return aligned_zeros(*shape, int(self.offsets[-1]))
@@ -85,6 +86,13 @@ class Layout:
             count = degree + 1 - m
             for sine in (0, 1) if m else (0,):
                 yield (slice(0, count, step), 2 * m - sine), slice(start + sine, start + 2 * count, 2 * step)
+
+    def portable(self, rows: Array) -> Array:
+        """The rows in a form that does not depend on the CPU, for a checkpoint."""
+        return rows
+
+    def from_portable(self, rows: Array) -> Array:
+        return rows
 
     def weights(self, values: Array | float, whole: bool = False) -> Array:
         """Real values for ℓ = 0, ..., n on the last axis, or a number, in the form that kernels take."""

@@ -24,7 +24,7 @@ def weighted_sum(terms: Ints, count: int, i: int, shift: int) -> Any:
 @kernel
 def combine(order: int, _thread: int, segments: Segments, target: Doubles, terms: Ints, count: int) -> None:
     start, end = segments.offsets[order], segments.offsets[order + 1]
-    shift = 2 * order * segments.order_step - start
+    shift = segments.starts[order] - start
     for i in range(start, end, 8):
         store(target + i, flush_subnormal(weighted_sum(terms, count, i, shift)))
 
@@ -34,7 +34,7 @@ def inner(
     order: int, _thread: int, segments: Segments, sums: Doubles, stride: int, terms: Ints, count: int
 ) -> None:
     start, end = segments.offsets[order], segments.offsets[order + 1]
-    shift = 2 * order * segments.order_step - start
+    shift = segments.starts[order] - start
     for term in range(count):
         weights = doubles_at(terms[3 * term])
         left, right = doubles_at(terms[3 * term + 1]), doubles_at(terms[3 * term + 2])
@@ -48,7 +48,7 @@ def inner(
 def padded_sum(order: int, segments: Segments, terms: Ints, count: int, scratch: Doubles) -> Doubles:
     """The order's segment of Σ weights × row, between zeros."""
     start, end = segments.offsets[order], segments.offsets[order + 1]
-    shift, f = 2 * order * segments.order_step - start, scratch + (8 - start)
+    shift, f = segments.starts[order] - start, scratch + (8 - start)
     for i in range(start, end, 8):
         store(f + i, weighted_sum(terms, count, i, shift))
     store(f + end, zeros(LINE))
@@ -69,7 +69,7 @@ def turn(
     stride: int,
 ) -> None:
     """Each pair (cosine, sine) of Σ weights × row becomes m (sine, −cosine). The signs fill a line each."""
-    start, m = segments.offsets[order], float(order * segments.order_step)
+    start, m = segments.offsets[order], segments.starts[order] / 2
     f = padded_sum(order, segments, terms, count, scratch + thread * stride)
     lower, upper = m * load(below, LINE), m * load(above, LINE)
     for i in range(0, segments.offsets[order + 1] - start, 8):
@@ -91,7 +91,7 @@ def slope(
     stride: int,
 ) -> None:
     """targetℓ = belowℓ √(ℓ² − m²) fℓ₋₁ + aboveℓ √((ℓ + 1)² − m²) fℓ₊₁, for f = Σ weights × row."""
-    start, shift = segments.offsets[order], 2 * order * segments.order_step
+    start, shift = segments.offsets[order], segments.starts[order]
     f, sums = padded_sum(order, segments, terms, count, scratch + thread * stride), roots + 2 * shift
     for i in range(0, segments.offsets[order + 1] - start, 8):
         lower = load(roots + i, LINE) * load(sums + i, LINE) * load(below + (i + shift), LINE)
@@ -122,7 +122,7 @@ def transfer(
     first = shared = 0
     if order < others.count:
         first, shared = others.offsets[order], min(length, others.offsets[order + 1] - others.offsets[order])
-    mask = ones + 2 * order * segments.order_step
+    mask = ones + segments.starts[order]
     for row in range(rows):
         new, old = target + (row * target_stride + start), source + (row * source_stride + first)
         for i in range(0, shared, 8):
@@ -139,7 +139,7 @@ def power(
     for i in range(0, size, 8):
         store(sums + i, zeros(LINE))
     for order in range(segments.count):
-        shift = 2 * order * segments.order_step - segments.offsets[order]
+        shift = segments.starts[order] - segments.offsets[order]
         for i in range(segments.offsets[order], segments.offsets[order + 1], 8):
             entries = load(values + i, LINE)
             store(sums + (i + shift), load(sums + (i + shift), LINE) + entries * entries)

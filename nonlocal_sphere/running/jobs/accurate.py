@@ -8,11 +8,12 @@ from typing import Any
 from nonlocal_sphere.control import planning, policy
 from nonlocal_sphere.control.accuracy import Attempt, Method, Retry
 from nonlocal_sphere.control.family import RUN_LADDER, companion_ladder
+from nonlocal_sphere.control.nodal import degree_of_a_nodal_companion
 from nonlocal_sphere.control.planning import Goal, Plan
 from nonlocal_sphere.errors import InaccurateError, InputError, ResourceError
 from nonlocal_sphere.notices import Notice, under
 from nonlocal_sphere.problems.family import Degrees
-from nonlocal_sphere.problems.goal import Target, spectra_of, target_of
+from nonlocal_sphere.problems.goal import Target, nodal_target_of, spectra_of, target_of
 from nonlocal_sphere.problems.initial import InitialField, initial_field
 from nonlocal_sphere.running import wording
 from nonlocal_sphere.running.jobs.timed import TimeJob
@@ -60,7 +61,9 @@ class AccurateEvolution(TimeJob):
         """A run that has a checkpoint needs its data only if it starts again."""
         self._directory = resumed
         if not (resumed and resumed.checkpoint.exists()):
-            self._families[0].ode(min(RUN_LADDER[0], self._target.goal.highest))
+            ode = self._families[0].ode(min(RUN_LADDER[0], self._target.goal.highest))
+            if self.spec.is_nodal:
+                self.problem.initial_state(ode)
 
     def execute(self, journal: Journal) -> str:
         self.problem.warn, self._directory = journal.warn, journal.directory
@@ -126,13 +129,15 @@ class AccurateEvolution(TimeJob):
 
     @cached_property
     def _target(self) -> Target:
+        if self.spec.is_nodal:
+            return nodal_target_of(self.problem, self._highest)
         return target_of(self.problem, list(self._data.values()), self._highest)
 
     @cached_property
     def _families(self) -> tuple[Degrees, Degrees]:
-        """The companion's grid is never refined, so that it aliases what the run's degree would not show."""
-        symmetry = self._target.symmetry
-        return Degrees(self.problem, symmetry), Degrees(self.problem, symmetry, dealias=1)
+        """A companion's series is never dealiased, so it aliases what the run's degree would not show."""
+        symmetry, dealias = self._target.symmetry, None if self.spec.is_nodal else 1
+        return Degrees(self.problem, symmetry), Degrees(self.problem, symmetry, dealias)
 
     def _notes(self) -> dict[str, Any]:
         goal, symmetry = self._target
@@ -140,8 +145,12 @@ class AccurateEvolution(TimeJob):
         return {"goal": asdict(goal), "symmetry": astuple(symmetry), **times}
 
     def _beginning(self, plan: Plan) -> Restart:
-        run = {name: field.coefficients for name, field in self._data.items()}
-        companion = {name: resize(u, degree_of(doubt)) + doubt for name, (u, doubt, _) in self._data.items()}
+        if self.spec.is_nodal:
+            pairs = zip(self._families, (plan.limit, degree_of_a_nodal_companion(plan.limit)), strict=True)
+            run, companion = (self.problem.initial_state(family.ode(degree)) for family, degree in pairs)
+        else:
+            run = {name: field.coefficients for name, field in self._data.items()}
+            companion = {k: resize(u, degree_of(doubt)) + doubt for k, (u, doubt, _) in self._data.items()}
         return Restart(0, 0.0, 0.0, [run, companion], self._notes() | {"plan": asdict(plan)})
 
     def _attempt(self, start: Restart, journal: Journal) -> Attempt:
@@ -156,7 +165,11 @@ class AccurateEvolution(TimeJob):
             Method(family, partial(AdamsSteps, limits=own, chooses_split=True))
             for family, own in zip(self._families, limits, strict=True)
         ]
-        spectra = None if "attempt" in start.notes else spectra_of(list(start.fields[0].values()))
+        spectra = (
+            None
+            if "attempt" in start.notes
+            else spectra_of([start.fields[0][k] for k in self.spec.equations])
+        )
         return Attempt(self._target.goal, plan, methods, self.times, start.notes, spectra, journal.warn)
 
     def _drive(self, attempt: Attempt, start: Checkpoint, checkpoints: Checkpoints, journal: Journal) -> str:
@@ -178,7 +191,7 @@ class AccurateEvolution(TimeJob):
             journal.status["accurate_until"] = until
             raise InaccurateError(
                 f"{message} The accuracy of {goal.accuracy:g} {held}, and the error reaches about "
-                f"{outcome.error:.1e}. {wording.shortfall(attempt.cause, goal.highest)}",
+                f"{outcome.error:.1e}. {wording.shortfall(attempt.cause, goal.highest, outcome.needs_nodal)}",
                 cause=attempt.cause,
             )
         return f"{message[:-1]}, at degrees up to {outcome.highest}."

@@ -9,6 +9,7 @@ from nonlocal_sphere.control.check import Check
 from nonlocal_sphere.control.controller import Controller
 from nonlocal_sphere.control.fixed_steps import FixedStepCheck
 from nonlocal_sphere.control.local_error import ToleranceCheck
+from nonlocal_sphere.control.nodal import NodalDegreeCheck
 from nonlocal_sphere.control.stability import StepStability
 from nonlocal_sphere.control.truncation import DegreeCheck
 from nonlocal_sphere.equations.dynamics import Dynamics
@@ -112,11 +113,13 @@ class Evolution(TimeJob):
             assert isinstance(steps, FixedSteps)
             shifts = np.array([spec.stabilization.get(name, 0) for name in self.dynamics.parts])
             of_steps = fixed = FixedStepCheck(steps, self.time.end, shifts, diagnosis, journal)
+        if spec.is_nodal:
+            return [of_steps, NodalDegreeCheck(steps, diagnosis, journal)]
         is_rough = bool(spec.noise) or any(data.random for data in spec.initial.values())
         return [of_steps, DegreeCheck(steps, family, is_rough, diagnosis, journal, fixed)]
 
     def _beginning(self) -> Checkpoint:
-        return Checkpoint(Restart(0, 0.0, self._first_step, [self.problem.initial(self.dynamics.transform)]))
+        return Checkpoint(Restart(0, 0.0, self._first_step, [self.problem.initial_state(self.dynamics)]))
 
     def _integrator(self, dynamics: Dynamics) -> Integrator:
         time, h = self.time, self._first_step

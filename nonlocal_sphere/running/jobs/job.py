@@ -1,5 +1,6 @@
 """What every kind of experiment offers."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import partial
 
@@ -85,6 +86,13 @@ class GridJob(Job):
             else f"{degree}, on a {nlat} x {nlon} grid"
         )
         lines = [("degree", f"{how} with the {spec.transform} transform")]
+        if spec.is_nodal:
+            lines.append(
+                (
+                    "nodal",
+                    "values at those nodes, and on the {} x {} output grid".format(*self.output_grid(degree)),
+                )
+            )
         lines += [("accuracy", f"{spec.accuracy:g}")] if spec.accuracy else []
         lines += [("radius", f"{spec.radius:.12g}")] if spec.radius != 1 else []
         for name, values in self.problem.spectra(degree).items():
@@ -146,5 +154,14 @@ class FieldJob(GridJob):
         probes = {(at, found.is_component) for at, formula in places for found in formula.inputs}
         rows = copies * parts + len(lasting) + max(found.spares for _, found in placed) + len(probes)
         rows += 2 * self.spec.dealias**2 * len(grids)
-        saved = parts + len(measures.output_plan.mixes)
-        return self.grid_needs(saved, rows, max(plan.slots for plan in plans), snapshots, degree)
+        saved, slots = parts + len(measures.output_plan.mixes), max(plan.slots for plan in plans)
+        if not self.spec.is_nodal:
+            return self.grid_needs(saved, rows, slots, snapshots, degree)
+        # A row then has a second series, and values at the nodes and on the output grid.
+        spec, n = self.spec, self.planned_degree if degree is None else degree
+        nodes, carried = 8 * math.prod(self.problem.grid(n).shape), 8 * math.prod(self.output_grid(n))
+        sectors = math.gcd(self.output_grid(n)[1], spec.symmetry.longitude)
+        more = (8 * (n + 1) ** 2 + nodes) / spec.symmetry.longitude + carried / sectors
+        memory, disk = self.grid_needs(saved, rows, slots, snapshots, degree)
+        memory += int(more * (copies + 1) * parts + carried * (len(grids) + 2 * slots) + saved * nodes)
+        return Needs(memory, disk + (snapshots + 2) * saved * nodes)

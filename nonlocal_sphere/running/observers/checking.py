@@ -64,7 +64,7 @@ class Estimating(Observer):
         self._pace = time.perf_counter(), self._attempt.pair.time
 
     def reached(self, output: Output) -> None:
-        attempt, is_steady = self._attempt, "steady" in output.attributes
+        attempt, ends_early = self._attempt, not {"steady", "stop_met"}.isdisjoint(output.attributes)
         if self._failure:  # The last finite state, which nobody asked for.
             error = attempt.estimate(output.state, output.time)
         else:
@@ -72,7 +72,7 @@ class Estimating(Observer):
         output.attributes["error_estimate"] = error
         if attempt.plan.is_pilot or attempt.is_discarded:
             output.attributes["is_discarded"] = True
-            if is_steady or output.time == self._end:
+            if ends_early or output.time == self._end:
                 raise Retry(attempt.next_plan())
         self._state(error)
 

@@ -15,6 +15,7 @@ from nonlocal_sphere.stepping.ode import State
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
 from nonlocal_sphere.storage.files import remove
 from nonlocal_sphere.storage.snapshots import SnapshotWriter
+from nonlocal_sphere.transform.nodal_layout import AT
 
 
 class Saving(Observer):
@@ -63,7 +64,7 @@ class Saving(Observer):
             return
         with self._journal.timing("output_seconds"):
             if derived := self._derived(state.u, time):
-                attributes["derived"] = json.dumps(list(derived))
+                attributes["derived"] = json.dumps([name for name in derived if AT not in name])
             if state is integrator.state and integrator.needs_only_fields and "steady" not in attributes:
                 position = integrator.count, integrator.time, integrator.h, self._history.rows
                 attributes |= self._checkpoints.stand_in(*position)

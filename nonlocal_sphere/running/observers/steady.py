@@ -98,7 +98,7 @@ class Steady(Observer):
             for parts, matrices in ode.blocks:
                 for a, b in zip(*np.nonzero(matrices.any(axis=0)), strict=True):
                     rows[parts[a]] += matrices[:, a, b].take(self._degrees) * state.u[parts[b]]
-        return rows
+        return ode.canonical(rows)
 
     def _rounding(self) -> Array:
         """What rounding alone could make of du/dt, by field and degree, or what no step could add to u."""

@@ -134,7 +134,7 @@ def predict_vectors(formula: Formula, rows: Rows, part: int, i: int, shift: int,
 @kernel
 def predict(order: int, _thread: int, segments: Segments, formula: Formula, rows: Rows) -> None:
     start, end = segments.offsets[order], segments.offsets[order + 1]
-    shift, rest = 2 * order * segments.order_step - start, end - (end - start) % (_WIDE * LANES)
+    shift, rest = segments.starts[order] - start, end - (end - start) % (_WIDE * LANES)
     for i in range(start, rest, _WIDE * LANES):
         for part in range(rows.parts):
             predict_vectors(formula, rows, part, i, shift, _WIDE)
@@ -146,7 +146,7 @@ def predict(order: int, _thread: int, segments: Segments, formula: Formula, rows
 @kernel
 def correct(order: int, _thread: int, segments: Segments, formula: Formula, rows: Rows) -> None:
     start, end = segments.offsets[order], segments.offsets[order + 1]
-    shift, expected = 2 * order * segments.order_step - start, rows.extrapolated + rows.parts * rows.length
+    shift, expected = segments.starts[order] - start, rows.extrapolated + rows.parts * rows.length
     for part in range(rows.parts):
         for i in range(start, end, LANES):
             total = load(rows.u + (part * rows.length + i), 1)
@@ -169,7 +169,7 @@ def assess(
 ) -> None:
     """Measure the step, and put it in the ring. `scales` has each part's weights in the norms."""
     start, end = segments.offsets[order], segments.offsets[order + 1]
-    shift, size = 2 * order * segments.order_step - start, rows.parts * rows.length
+    shift, size = segments.starts[order] - start, rows.parts * rows.length
     target = formula.control[TARGET]
     for part in range(rows.parts):
         lowers = owns = highers = iterations = rates = residuals = crosses = zeros(1)

@@ -152,7 +152,8 @@ class AdamsSteps(AdaptiveIntegrator):
         notes |= {"forced": self._forced, "quiet": self._quiet, "norms": self._bounded_at}
         notes |= {"span": self._span, "split_due": self._split_due}
         notes |= {"until": self._until} if self._until < self._limits.end else {}
-        arrays = {"u": past.u[known], "rates": past.rates[known], "roundoff": self._roundoff}
+        u, rates = (self.ode.layout.portable(rows[known]) for rows in past)
+        arrays = {"u": u, "rates": rates, "roundoff": self._roundoff}
         return restart._replace(notes={"adams": notes}, arrays=arrays)
 
     def restore(self, restart: Restart) -> None:
@@ -163,7 +164,8 @@ class AdamsSteps(AdaptiveIntegrator):
             self._forced, self._quiet = notes["forced"], notes["quiet"]
             self._until, self._bounded_at = notes.get("until", self._limits.end), notes["norms"]
             self._span, self._split_due = notes["span"], notes["split_due"]
-            past.u[self._known_places()], past.rates[self._known_places()] = arrays["u"], arrays["rates"]
+            for rows, name in zip(past, ("u", "rates"), strict=True):
+                rows[self._known_places()] = self.ode.layout.from_portable(arrays[name])
             self._shift, self._roundoff = notes["shift"] and Shifting(*notes["shift"]), arrays["roundoff"]
             self._adopt(self._unshifted, past)
             self._evaluate_present()

@@ -8,6 +8,8 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.native.target import LANES
 
+BUTTERFLIES = 2, 3, 4, 5, 8
+"""Any other radix is a prime for `sampling_kernels.py`, and its own roots follow its twiddles."""
 _POINTS_IN_CACHE = 16384 // (16 * LANES)
 
 
@@ -26,6 +28,9 @@ def plan_fft(length: int) -> FftPlan:
         _roots(np.outer(np.arange(span), np.arange(1, radix)).ravel(), radix * span)
         for radix, span in zip(radices, spans, strict=True)
     ]
+    for level, radix in enumerate(radices):
+        if radix not in BUTTERFLIES:
+            tables[level] = np.append(tables[level], _roots(np.arange(radix), radix))
     offsets = np.cumsum([0] + [2 * len(table) for table in tables])
 
     def passes(level: int, first: int, points: int) -> list[tuple[int, ...]]:
@@ -52,13 +57,15 @@ def _roots(powers: Array, order: int) -> Array:
 
 
 def _radices(length: int) -> list[int]:
-    radices = []
+    radices, primes = [], []
     for radix in (5, 3):
         while length % radix == 0:
             radices.append(radix)
             length //= radix
+    for prime in range(7, length + 1, 2):
+        while length % prime == 0:
+            primes.append(prime)
+            length //= prime
     bits = length.bit_length() - 1
-    if bits == 1:
-        return [*radices, 2]
     fours = -bits % 3
-    return radices + [4] * fours + [8] * ((bits - 2 * fours) // 3)
+    return radices + ([2] if bits == 1 else [4] * fours + [8] * ((bits - 2 * fours) // 3)) + primes

@@ -118,16 +118,22 @@ def find_tile(tiles: Tiles, item: int, thread: int, slot: int) -> Doubles:
     return tiles.values + (item * tiles.item_stride + thread * tiles.thread_stride + slot * tiles.slot_stride)
 
 
+@inline
+def frequencies(fourier: Fourier, m: int, vector: int, x: Any) -> tuple[Any, Any]:
+    """The terms of north + i south with the negative and the positive frequency of this order."""
+    source = data_at(fourier, m, vector)
+    even = 0.5 * load(source, 2)
+    odd = (0.5 * x) * load(source + POINT, 2) if fourier.channels == 4 else zeros(2)
+    (north_cos, north_sin), (south_cos, south_sin) = split(even + odd, 1), split(even - odd, 1)
+    return plus_minus_i(join((north_cos, south_cos)), join((north_sin, south_sin)))
+
+
 @kernel
 def synthesize(vector: int, thread: int, rings: Rings, fourier: Fourier, tiles: Tiles, slot: int) -> None:
     tile = find_tile(tiles, vector, thread, slot)
     x, reach = load(rings.cosines + vector * LANES, 1), rings.reach[vector]
     for m in range(reach):
-        source = data_at(fourier, m, vector)
-        even = 0.5 * load(source, 2)
-        odd = (0.5 * x) * load(source + POINT, 2) if fourier.channels == 4 else zeros(2)
-        (north_cos, north_sin), (south_cos, south_sin) = split(even + odd, 1), split(even - odd, 1)
-        negative, positive = plus_minus_i(join((north_cos, south_cos)), join((north_sin, south_sin)))
+        negative, positive = frequencies(fourier, m, vector, x)
         if m == 0:
             store(tile, positive + negative)
         else:

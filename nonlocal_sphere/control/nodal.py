@@ -1,0 +1,150 @@
+"""The error of a state that is held at points, and when a series should give way to one.
+
+Such a state may jump, so a large tail is no fault. It has two errors of its own. All degrees beyond n take
+the eigenvalues of n, which is wrong by as much as the frozen symbol σ(ℓ) still changes there. And the
+quadrature folds those degrees back onto the low ones, which reach the points through σ(ℓ) − σ(n).
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control import growth, policy
+from nonlocal_sphere.control.blowup import Diagnosis
+from nonlocal_sphere.control.check import Check, Notices
+from nonlocal_sphere.control.difference import Difference
+from nonlocal_sphere.control.family import Family
+from nonlocal_sphere.control.resolution import tail_start, tails
+from nonlocal_sphere.equations.frozen import dense
+from nonlocal_sphere.equations.setting import Setting
+from nonlocal_sphere.equations.system import Block
+from nonlocal_sphere.notices import Notice
+from nonlocal_sphere.stepping.integrator import Integrator
+from nonlocal_sphere.stepping.ode import TINY, Ode, State, by_field
+from nonlocal_sphere.transform.coefficients import norm
+from nonlocal_sphere.transform.grids import by_area
+from nonlocal_sphere.transform.nodal_layout import GRID, NodalLayout
+
+_BEYOND_A_JUMP = 3
+"""What lies beyond the degree over the tail, where the spectrum is that of a jump."""
+_SAMPLES = 12
+"""Of the symbol, over a range of degrees."""
+
+
+def degree_of_a_nodal_companion(degree: int) -> int:
+    """About half, with an odd count of rings. Below 8 that would show nothing, and twice is cheap."""
+    return 2 * (degree // 4) if degree >= 8 else 2 * degree + 2
+
+
+def relative_tail(solution: Integrator) -> float:
+    ode, state = solution.ode, solution.state
+    return float(np.max(tails(ode, state) / (state.norms(ode) + TINY)))
+
+
+def difference_at_points(run: tuple[Ode, State], companion: tuple[Ode, State], time: float) -> Difference:
+    """On the output grid. Two quadratures of a jump may agree by chance, so their error is foreseen too."""
+    (ode, state), (own, other) = run, (_on_the_grid(*one) for one in (run, companion))
+    differences, norms = (by_field(ode, np.array([*map(norm, parts)])) for parts in (own - other, own))
+    parts = np.transpose([policy.NODAL_MARGIN * differences, _from_the_quadrature(ode, state, time)])
+    return Difference(parts, norms, np.zeros(len(norms)))
+
+
+def is_too_weak(ode: Ode, family: Family, state: State, time: float) -> bool:
+    """Whether no degree in sight would be smoothed, by operators that are not local at those scales."""
+    degree = ode.layout.degree
+    if not (wider := family.wider(top := growth.horizon(degree))):
+        return False
+    l = np.append(0, np.geomspace(max(degree, 1), top, _SAMPLES).round().astype(int))
+    symbols, explicit = _symbols(ode, state, time, l, wider)
+    from_here, spatial = _changes(symbols[:, 1:], 0), _changes(symbols, 0)
+    power = math.log((spatial[-1] + TINY) / (spatial[-4] + TINY)) / math.log(l[-1] / l[-4])
+    own_pace = max(np.abs(explicit[:, -1]).max(), spatial[1] / 2, 1 / (time or math.inf))
+    return bool(power < policy.STEEPEST_NONLOCAL and from_here.max() <= own_pace)
+
+
+def foreseen_tail(ode: Ode, state: State, degree: int) -> float:
+    """The relative tail at a higher degree, if the spectrum falls geometrically all the way."""
+    share = float(np.max(tails(ode, state) / (state.norms(ode) + TINY)))
+    return share ** (degree / max(ode.layout.degree, 1))
+
+
+class NodalDegreeCheck(Check):
+    """What lies beyond the degree is wrong by the share that σ changes from n/2 to n.
+
+    That is a share of its whole change from degree 0, or of 1/t while that is larger.
+    """
+
+    name = "degree"
+
+    def __init__(self, integrator: Integrator, diagnosis: Diagnosis, notices: Notices) -> None:
+        self._integrator, self._ode = integrator, integrator.ode
+        self._diagnosis, self._notices = diagnosis, notices
+
+    def start(self, notes: Mapping[str, Any]) -> None:
+        self._diagnosis.unresolved = notes.get("unresolved")
+
+    def stepped(self) -> None:
+        if (count := self._integrator.count) & (count - 1) == 0:
+            self.reached(self._integrator.state, self._integrator.time)
+
+    def reached(self, state: State, time: float) -> None:
+        ode, degree = self._ode, self._ode.layout.degree
+        shares = _BEYOND_A_JUMP * np.array(tails(ode, state)) / (state.norms(ode) + TINY)
+        shares *= state.norms(ode) > policy.ONLY_ROUNDING * state.norms(ode).max()
+        if self._diagnosis.unresolved is not None or not time or not shares.max() > policy.NODAL_ERROR:
+            return
+        l = np.append(0, np.linspace(degree // 2, degree, _SAMPLES).astype(int))
+        symbols, _ = _symbols(ode, state, time, l)
+        changes = np.abs(symbols - symbols[:, -1:]).max(axis=(0, 2))  # By degree, and by the part acted on.
+        wrong = changes[1:].max(axis=0) / (changes.max(axis=0) + 1 / time)
+        errors = shares * np.maximum.reduceat(wrong, [parts[0] for parts in ode.parts.values()])
+        if errors.max() > policy.NODAL_ERROR:
+            self._diagnosis.unresolved, field = time, list(ode.parts)[int(errors.argmax())]
+            self._notices.warn(
+                Notice("nodes_too_few", time=time, degree=degree, field=field, error=errors.max())
+            )
+
+    def notes(self) -> dict[str, Any]:
+        return {"unresolved": self._diagnosis.unresolved}
+
+
+def _on_the_grid(ode: Ode, state: State) -> Array:
+    assert isinstance(ode.layout, NodalLayout)
+    return np.array([by_area(ode.layout.values(row, GRID)) for row in state.u])
+
+
+def _from_the_quadrature(ode: Ode, state: State, time: float) -> Array:
+    """Each coefficient of order m is off by about half the size of those of that order in the tail."""
+    assert isinstance(ode.layout, NodalLayout)
+    layout, degree = ode.layout.series, ode.layout.degree
+    (l, m), series = layout.harmonics(), np.array(ode.layout.a(state.u))
+    in_tail, scale = (l >= tail_start(degree)) & (l <= degree), np.abs(series).max() + TINY
+    squares = np.square(series / scale).reshape(len(series), -1, 2).sum(axis=-1)[:, in_tail]
+    counts = np.maximum(np.bincount(m[in_tail], minlength=degree + 1), 1)
+    by_order = np.array([np.bincount(m[in_tail], part, degree + 1) for part in squares]) / counts
+    aliased = scale * np.sqrt(np.cumsum(by_order, axis=1)) / 2  # [part, ℓ]
+    sampled = np.unique(np.geomspace(1, degree + 1, 2 * _SAMPLES).round().astype(int) - 1)
+    symbols, _ = _symbols(ode, state, time, sampled)
+    coupling = np.abs(symbols - symbols[:, -1:]).max(axis=0)
+    reach = coupling / (coupling.max(axis=(0, 2), keepdims=True) + 1 / (time + TINY))
+    nearest = np.searchsorted(sampled, np.arange(degree + 1), side="right") - 1
+    return by_field(ode, np.hypot.reduce(np.einsum("lij,jl->il", reach[nearest], aliased), axis=1))
+
+
+def _symbols(
+    ode: Ode, state: State, time: float, l: Array, wider: tuple[Setting, list[Block]] | None = None
+) -> tuple[Array, Array]:
+    """σ[case, ℓ, i, j] at these degrees, and the part of it that comes from N."""
+    symbol = ode.symbol
+    setting, blocks = wider or (symbol.setting, symbol.blocks)
+    with np.errstate(all="ignore"):
+        explicit = np.nan_to_num(symbol.cases(symbol.slopes(state.u, time), l, setting))
+        return dense(blocks, l) + explicit, explicit
+
+
+def _changes(symbols: Array, reference: int) -> Array:
+    """For each degree, the largest change of any entry from that at the reference."""
+    return np.abs(symbols - symbols[:, [reference]]).max(axis=(0, 2, 3))
