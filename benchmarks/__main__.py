@@ -9,6 +9,7 @@ SECTIONS = {
     "steps": (["benchmarks.steps"], {}),
     "whole-runs": (["benchmarks.whole_runs"], {}),
     "fields": (["benchmarks.fields"], {}),
+    "nodal": (["benchmarks.nodal"], {}),
     "avx2": (["benchmarks.steps", "avx2"], {"NUMBA_CPU_NAME": "haswell", "DUCC0_MAX_PSABI_LEVEL": "3"}),
     "aggregation": (["benchmarks.aggregation"], {}),
     "scaling": (["benchmarks.scaling"], {}),
