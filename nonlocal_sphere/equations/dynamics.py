@@ -9,7 +9,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array, complex_from
 from nonlocal_sphere.equations.evaluator import Evaluator
 from nonlocal_sphere.equations.forcing import Forcing
-from nonlocal_sphere.equations.linearization import Linearization
+from nonlocal_sphere.equations.linearization import Linearization, tangent_of
 from nonlocal_sphere.equations.measures import Measures
 from nonlocal_sphere.equations.monitor import Monitor
 from nonlocal_sphere.equations.roundoff import Roundoff
@@ -66,6 +66,10 @@ class Dynamics:
         other._shift = Shift(self.layout, matrices)
         other.blocks = other._shift.added_to(self.blocks)
         return other
+
+    def linearization(self) -> Linearization:
+        """A new one, of N without any shift."""
+        return Linearization(tangent_of(self.system), self.setting, self.transform)
 
     def rows(self) -> Array:
         return self.layout.rows(len(self.system.symbols))

@@ -7,7 +7,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.evaluator import Evaluator
 from nonlocal_sphere.equations.frozen import Frozen
-from nonlocal_sphere.equations.graph import Graph
+from nonlocal_sphere.equations.graph import GIVEN, Graph
 from nonlocal_sphere.equations.passes import Plan
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import System
@@ -49,6 +49,8 @@ class Linearization:
     def __init__(self, tangent: Tangent, setting: Setting, transform: Transform) -> None:
         self._tangent, self._setting, self._transform = tangent, setting, transform
         self.layout, self.base = transform.layout, transform.layout.rows(len(tangent.system.symbols))
+        self.costs = tangent.plan.transforms(GIVEN), tangent.plan.transforms()
+        """The transforms in `prepare`, and in a product."""
 
     def prepare(self, time: Array) -> list[Action]:
         return self._evaluator.prepare(self._tangent.plan, time)

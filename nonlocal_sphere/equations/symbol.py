@@ -81,6 +81,12 @@ class Symbol:
         return None
 
 
+def by_size(slopes: Array) -> Array:
+    """The end of each slope's range that is nearer to 0, and the other."""
+    least, _, greatest = slopes
+    return np.where(-least > greatest, [greatest, least], [least, greatest])
+
+
 def eigenvalues(matrices: Array) -> Array:
     """Those [..., which] of the matrices [..., i, j]. They are infinite for one that is not finite."""
     is_finite = np.asarray(np.isfinite(matrices).all(axis=(-1, -2), keepdims=True))

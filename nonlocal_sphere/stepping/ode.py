@@ -9,6 +9,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.functions import StateFunctions
+from nonlocal_sphere.equations.linearization import Linearization
 from nonlocal_sphere.equations.monitor import Norms
 from nonlocal_sphere.equations.symbol import Symbol
 from nonlocal_sphere.native.program import Action, Team
@@ -85,6 +86,9 @@ class Ode(Protocol):
 
     def shifted(self, matrices: Array) -> "Ode":
         """The same equations, with these matrices [ℓ, i, j] moved from N into Λ."""
+
+    def linearization(self) -> Linearization:
+        """Products with the derivative of N, before any shift."""
 
     def rows(self) -> Array: ...
 

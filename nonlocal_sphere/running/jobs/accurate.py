@@ -25,6 +25,8 @@ from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
 from nonlocal_sphere.stepping.adams.tables import RING
 from nonlocal_sphere.stepping.clock import before, same_time
 from nonlocal_sphere.stepping.integrator import Restart
+from nonlocal_sphere.stepping.ode import Ode
+from nonlocal_sphere.stepping.switching import Switch
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.reader import read_coefficients
@@ -161,9 +163,12 @@ class AccurateEvolution(TimeJob):
             Limits(time.end, longest * policy.STEP_GAP, every, time.steady),
             Limits(time.end, longest, _NEVER, None),
         )
+
+        def steps(limits: Limits, ode: Ode, tolerance: float) -> AdamsSteps:
+            return AdamsSteps(ode, tolerance, limits, True, None if self.spec.is_nodal else Switch())
+
         methods = [
-            Method(family, partial(AdamsSteps, limits=own, chooses_split=True))
-            for family, own in zip(self._families, limits, strict=True)
+            Method(family, partial(steps, own)) for family, own in zip(self._families, limits, strict=True)
         ]
         spectra = (
             None

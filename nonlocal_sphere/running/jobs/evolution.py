@@ -25,14 +25,16 @@ from nonlocal_sphere.running.observers.lineage import Lineage
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import Needs
 from nonlocal_sphere.spec.schema import EvolveSpec
-from nonlocal_sphere.spec.sections import ADAMS
+from nonlocal_sphere.spec.sections import ADAPTIVE, BDF
 from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
 from nonlocal_sphere.stepping.adams.tables import RING
+from nonlocal_sphere.stepping.bdf.newton import KRYLOV_VECTORS
 from nonlocal_sphere.stepping.doubling import DoubledSteps
 from nonlocal_sphere.stepping.fixed import FixedSteps
 from nonlocal_sphere.stepping.integrator import Integrator, Restart
 from nonlocal_sphere.stepping.noise import Noise
 from nonlocal_sphere.stepping.schemes import SCHEMES
+from nonlocal_sphere.stepping.switching import Switch
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
 from nonlocal_sphere.storage.directory import RunDirectory
 
@@ -49,8 +51,10 @@ class Evolution(TimeJob):
 
     def needs(self) -> Needs:
         time, parts = self.time, len(self.problem.system.symbols)
-        if time.scheme == ADAMS:  # A checkpoint is a copy of the past states.
-            memory, disk = self.field_needs(3.5 * RING + 8, len(self.times))
+        if time.scheme in ADAPTIVE:  # A checkpoint is a copy of the past states.
+            memory, disk = self.field_needs(
+                3.5 * RING + 8 + KRYLOV_VECTORS * (time.scheme == BDF), len(self.times)
+            )
             return Needs(memory, disk + 4 * RING * 8 * parts * (self.spec.degree + 1) ** 2)
         scheme = SCHEMES[time.scheme]
         depth = len(scheme.multistep.states) if scheme.multistep else 1
@@ -126,8 +130,9 @@ class Evolution(TimeJob):
         if not time.tolerance:
             return FixedSteps(dynamics, SCHEMES[time.scheme], h, self.noise(dynamics, self._lineage))
         limits = Limits(time.end, time.max_step or math.inf, self.spec.output.diagnostics_every, time.steady)
-        if time.scheme == ADAMS:
-            return Controller(AdamsSteps(dynamics, time.tolerance, limits))
+        if time.scheme in ADAPTIVE:
+            switch = Switch(is_implicit=True, may_change=False) if time.scheme == BDF else None
+            return Controller(AdamsSteps(dynamics, time.tolerance, limits, switch=switch))
         return Controller(
             DoubledSteps(dynamics, SCHEMES[time.scheme], h, time.tolerance, time.end, limits.max_step)
         )

@@ -102,7 +102,7 @@ def after_rejection(course: Course, errors: OrderErrors, failures: int, is_first
     """Repeated failures point to a kink, which only a low order can cross."""
     order = course.order
     deepest = _DEEPEST_FIRST_CUT if order == 1 and errors.own < math.inf else _DEEPEST_CUT
-    h = course.h * min(max(_gain(errors.own, order), deepest), _LEAST_CUT)
+    h = course.h * min(max(gain(errors.own, order), deepest), _LEAST_CUT)
     order -= (errors.lower < 2 * errors.own) + 2 * (failures > 1)
     return Course(h, max(order, 1) if failures < _FAILURES_AT_A_KINK else 1, is_starting=is_first, calm=-1)
 
@@ -113,21 +113,21 @@ def after_success(course: Course, errors: OrderErrors, known: int) -> Course:
     Where stability limits the step, the differences of N stop falling, and a lower order is more stable.
     """
     h, order, is_starting, calm = course
-    gain, calm = _gain(errors.own, order), calm + 1
+    own, calm = gain(errors.own, order), calm + 1
     if is_starting and order < _STARTING_ORDERS and (order == 1 or errors.own < errors.lower):
-        return Course(h * min(2 * gain, _STARTING_GROWTH), order + 1)
+        return Course(h * min(2 * own, _STARTING_GROWTH), order + 1)
     growth = _GROWTH if calm else 1.0
-    lower, higher = _gain(errors.lower, order - 1), _gain(errors.higher, order + 1)
+    lower, higher = gain(errors.lower, order - 1), gain(errors.higher, order + 1)
     may_rise = order < min(known, MAX_ORDER) and calm >= 2
-    if order > 1 and (lower > gain or errors.own > _NOT_FALLING * errors.lower):
-        order, gain, calm = order - 1, lower, 0
-    elif may_rise and errors.higher < _CLEARLY_FALLING * errors.own and higher > min(gain, growth):
-        order, gain, calm = order + 1, higher, 0
-    factor = min(growth, gain, _DAMPING + (1 - _DAMPING) * gain)
+    if order > 1 and (lower > own or errors.own > _NOT_FALLING * errors.lower):
+        order, own, calm = order - 1, lower, 0
+    elif may_rise and errors.higher < _CLEARLY_FALLING * errors.own and higher > min(own, growth):
+        order, own, calm = order + 1, higher, 0
+    factor = min(growth, own, _DAMPING + (1 - _DAMPING) * own)
     return Course(h * max(factor, _DAMPING), order, False, calm)
 
 
-def _gain(error: float, order: int) -> float:
+def gain(error: float, order: int) -> float:
     """The factor on the step that brings this error to the aim."""
     return (_AIM / error) ** (1 / (order + 1))
 

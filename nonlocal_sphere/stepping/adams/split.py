@@ -11,7 +11,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.frozen import dense
-from nonlocal_sphere.equations.symbol import Symbol, eigenvalues
+from nonlocal_sphere.equations.symbol import Symbol, by_size, eigenvalues
 
 LARGEST_BLOCK = 8
 """A block of p parts costs p² in each step and p³ for each new step size, so a larger one must earn that."""
@@ -36,34 +36,37 @@ class Shifting(NamedTuple):
 
 
 def better_shift(symbol: Symbol, slopes: Array, present: Shifting | None, h: float) -> Shifting | None:
-    """A new shift, if what is explicit limits the step and would do so much less with it.
+    """A new shift, if what is explicit limits the step and would do so much less with it."""
+    small, large, l = *by_size(slopes), _degrees(symbol)
 
-    A correction multiplies an error by about (3/h − Λ)⁻¹ N′. We call the spectral radius of that the
-    stiffness, and it must be well below 1.
-    """
-    least, _, greatest = slopes
-    small, large = np.where(-least > greatest, [greatest, least], [least, greatest])
-    l = np.unique(np.geomspace(1, symbol.setting.degree + 1, _DEGREES_TRIED).round().astype(int) - 1)
-    linear, ends = dense(symbol.blocks, l), symbol.explicit(np.array([small, large]), l)
-    size = linear.shape[-1]
+    def of(shift: Shifting | None) -> float:
+        return stiffness(symbol, slopes, shift, h)
 
-    def stiffness(shift: Shifting | None) -> float:
-        moved = shift.matrices(symbol, l) if shift else 0
-        try:
-            factors = np.linalg.solve(3 / h * np.eye(size) - linear - moved, ends - moved)
-        except np.linalg.LinAlgError:
-            return np.inf
-        return float(np.abs(eigenvalues(factors)).max())
-
-    if not (now := stiffness(present)) > _STIFF:
+    if not (now := of(present)) > _STIFF:
         return None
     middle = _LEAN * large + (1 - _LEAN) * small
-    if size <= LARGEST_BLOCK:
+    if sum(len(parts) for parts, _ in symbol.blocks) <= LARGEST_BLOCK:
         shift = Shifting(_only_damping(symbol, middle, small, large, l).tolist(), True)
-    elif stiffness(shift := Shifting(middle.tolist(), False)) > _STIFF_COUPLING:
+    elif of(shift := Shifting(middle.tolist(), False)) > _STIFF_COUPLING:
         coupled = shift._replace(couples=True)
-        shift = coupled if stiffness(coupled) < stiffness(shift) / 2 else shift
-    return shift if stiffness(shift) < _WORTH_IT * now else None
+        shift = coupled if of(coupled) < of(shift) / 2 else shift
+    return shift if of(shift) < _WORTH_IT * now else None
+
+
+def stiffness(symbol: Symbol, slopes: Array, shift: Shifting | None, h: float) -> float:
+    """The spectral radius of (3/h − Λ)⁻¹ N′, by which a correction multiplies an error."""
+    l = _degrees(symbol)
+    linear, ends = dense(symbol.blocks, l), symbol.explicit(by_size(slopes), l)
+    moved = shift.matrices(symbol, l) if shift else 0
+    try:
+        factors = np.linalg.solve(3 / h * np.eye(linear.shape[-1]) - linear - moved, ends - moved)
+    except np.linalg.LinAlgError:
+        return np.inf
+    return float(np.abs(eigenvalues(factors)).max())
+
+
+def _degrees(symbol: Symbol) -> Array:
+    return np.unique(np.geomspace(1, symbol.setting.degree + 1, _DEGREES_TRIED).round().astype(int) - 1)
 
 
 def _only_damping(symbol: Symbol, middle: Array, small: Array, large: Array, l: Array) -> Array:

@@ -1,19 +1,25 @@
-"""Exponential Adams as an integrator."""
+"""Multistep formulas of varying step and order as an integrator: exponential Adams, BDF, or each in turn."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.shift import Shift
+from nonlocal_sphere.equations.symbol import MEAN
 from nonlocal_sphere.stepping.adams import control
 from nonlocal_sphere.stepping.adams.control import Course, OrderErrors
-from nonlocal_sphere.stepping.adams.formula import Past, Step, Track, Weights, places
+from nonlocal_sphere.stepping.adams.formula import Past, Step, places
 from nonlocal_sphere.stepping.adams.split import Shifting, better_shift
-from nonlocal_sphere.stepping.adams.tables import OWN, RING
+from nonlocal_sphere.stepping.adams.tables import RING
+from nonlocal_sphere.stepping.adams.trial import AdamsTrial, Bounds
+from nonlocal_sphere.stepping.bdf.trial import BdfTrial
 from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Breakdown, LocalError, Restart
-from nonlocal_sphere.stepping.ode import TINY, Ode, State, by_field, field_norms
+from nonlocal_sphere.stepping.ode import Ode, State, field_norms
+from nonlocal_sphere.stepping.switching import Switch
 
 _ROUNDING_EVERY, _STEADY_EVERY = 96, 8
 """The steps after which the rounding of N is bounded again, and the rate of change is measured."""
@@ -21,16 +27,16 @@ _SPLIT_EVERY, _SPLIT_AT_LEAST_EVERY = 24, 384
 """The steps after which the split is reconsidered, which costs as much as several."""
 _STALE = 30
 """The bound is also renewed once a field has changed by this factor."""
-_MAGNIFIED_ROUNDING = 20
-"""High differences magnify the rounding of N by about this."""
+_FREEZE_EVERY = 8
+"""The implicit steps after which the slopes of N are taken again."""
+_GROWTH_IN_A_STEP = 2.0
+"""Times the tenth root of the tolerance. A longer implicit step would damp a mode that should grow."""
 _QUIET_SHARE = 0.01
 """On the way to a steady state, a step's error may be this share of its change."""
 _MOST_FORCED = 200
 """So many of the shortest steps in a row, all too inaccurate, are a breakdown."""
 _EARLIEST = 1e-6
 """The shortest step is a few ulps of the time, or at first of this share of the solution's time scale."""
-_SCALED_UP = 1e-100
-"""The squares of a smaller field's errors could underflow."""
 
 
 class Limits(NamedTuple):
@@ -50,18 +56,28 @@ class Proposal(NamedTuple):
     local_error: LocalError
     is_forced: bool
     following: Course
+    products: int
 
 
 class AdamsSteps(AdaptiveIntegrator):
     """A step is accepted if its error is within the tolerance for each field, relative to its error weight.
 
     The only floor is the rounding error of N. A step of a few ulps is taken whatever its error, so that a
-    field can start from nothing.
+    field can start from nothing. With a `switch`, steps are implicit when that says so.
     """
 
     _proposal: Proposal | None
+    _trial: AdamsTrial | BdfTrial
+    _floors: dict[float, list[float]]
 
-    def __init__(self, ode: Ode, tolerance: float, limits: Limits, chooses_split: bool = False) -> None:
+    def __init__(
+        self,
+        ode: Ode,
+        tolerance: float,
+        limits: Limits,
+        chooses_split: bool = False,
+        switch: Switch | None = None,
+    ) -> None:
         super().__init__(0.0)
         self.tolerance, self._until = tolerance, limits.end
         self._limits = limits._replace(every=1) if ode.functions.calls else limits
@@ -69,11 +85,14 @@ class AdamsSteps(AdaptiveIntegrator):
         """The size and the order of the last step."""
         self._earlier: list[float] = []
         """The sizes of the steps between the known states, newest first."""
-        self._forced, self._quiet, self._parts = 0, 1.0, list(ode.parts.values())
+        self._forced, self._quiet = 0, 1.0
         self._chooses_split, self._split_due = chooses_split, (_SPLIT_EVERY // 2, _SPLIT_EVERY // 2)
         """The step at which the split is next reconsidered, and the wait before that."""
         self._shift: Shifting | None = None
-        self._adopt(ode, Past.blank(ode.layout, self._parts[-1].stop))
+        self._switch, self._products = switch, 0
+        self._frozen: tuple[Array, float] | None = None
+        """The ranges of N's slopes and the step, from which the implicit steps take their preconditioner."""
+        self._adopt(ode, Past.blank(ode.layout, len(ode.rows())))
 
     @property
     def state(self) -> State:
@@ -93,13 +112,13 @@ class AdamsSteps(AdaptiveIntegrator):
         self._until, self._proposal = time, None
 
     def advance(self, observe: bool) -> None:
-        step, self._state, self.local_error, is_forced, course = self._proposed()
+        step, self._state, self.local_error, is_forced, course, self._products = self._proposed()
         self.count, self.time, self._taken = self.count + 1, step.time, (step.h, step.order)
         self._forced, self._proposal, self._until = (self._forced + 1) * is_forced, None, self._limits.end
         if step.is_jump:
             self._earlier, course = [], Course(self._first_step())
         else:
-            self._earlier = [step.h, *self._earlier[: course.order - 1]]
+            self._earlier = [step.h, *self._earlier[: self._trial.kept(course.order)]]
         self._course, self.h = course, course.h
         sizes = self._state.sizes(self.ode)
         is_stale = any(
@@ -107,25 +126,38 @@ class AdamsSteps(AdaptiveIntegrator):
         )
         if is_stale or self.count % _ROUNDING_EVERY == 0:
             self._bound_rounding()
-        if self._chooses_split and self.count >= self._split_due[0]:
+        if self._switch and self._switch.is_implicit:
+            self._switch.products += (self._products - self._switch.products) / _FREEZE_EVERY
+            if (self.count - self._switch.since) % _FREEZE_EVERY == 0:
+                self._reconsider_implicit_steps(self._switch)
+        elif self._chooses_split and self.count >= self._split_due[0]:
             self._reconsider_the_split()
         if self._limits.steady and self.count % _STEADY_EVERY == 0:
-            change = field_norms(self.ode, self.state.u - self._track.past.u[(self.count - 1) % RING])
+            change = field_norms(self.ode, self.state.u - self._past.u[(self.count - 1) % RING])
             share = float(np.max(change / np.where(sizes, sizes, np.inf)))
             self._quiet = _QUIET_SHARE * max(share, step.h * self._limits.steady)
 
     def side_step(self, time: float) -> State:
         """A shorter step from the same past."""
-        self._take(Step(time, time - self.time, self._course.order, self.count, self._earlier, is_kept=False))
-        return self._finite(self._working)
+        step = Step(time, time - self.time, self._course.order, self.count, self._earlier, is_kept=False)
+        trial, before = self._trial, self._trial.transforms
+        is_found = trial.take(step, self._bounds(self._proposed().step.h), True)
+        self.transforms += trial.transforms - before
+        if not is_found:
+            raise Breakdown("the next step left the finite numbers")
+        return trial.working
 
     def choices(self) -> dict[str, float]:
-        return {"step_size": self._taken[0], "order": self._taken[1] + (self.count > 0)}
+        chosen = {
+            "step_size": self._taken[0],
+            "order": self._taken[1] + (self.count > 0 and not self._products),
+        }
+        return chosen | {"linear_iterations": self._products} if self._switch else chosen
 
     def move_to(self, ode: Ode) -> None:
         """The past values of N change as the present one does, so that there is no kink among them."""
         known = self._known_places()
-        past = self._track.past.carried(self.ode.layout, ode.layout, known, ode.team)
+        past = self._past.carried(self.ode.layout, ode.layout, known, ode.team)
         before = past.rates[known[0]].copy()
         self._adopt(ode, past)
         self._evaluate_present()
@@ -142,7 +174,7 @@ class AdamsSteps(AdaptiveIntegrator):
         restart = Restart(self.count, self.time, self.h, [self.ode.unpack(self.state.u)])
         if self.time >= self._limits.end:
             return restart
-        known, past = self._known_places(), self._track.past
+        known, past = self._known_places(), self._past
         notes: dict[str, Any] = {
             "course": self._course,
             "earlier": self._earlier,
@@ -151,13 +183,15 @@ class AdamsSteps(AdaptiveIntegrator):
         }
         notes |= {"forced": self._forced, "quiet": self._quiet, "norms": self._bounded_at}
         notes |= {"span": self._span, "split_due": self._split_due}
+        if self._switch:
+            notes |= {"switch": asdict(self._switch), "frozen": self._frozen, "products": self._products}
         notes |= {"until": self._until} if self._until < self._limits.end else {}
         u, rates = (self.ode.layout.portable(rows[known]) for rows in past)
         arrays = {"u": u, "rates": rates, "roundoff": self._roundoff}
         return restart._replace(notes={"adams": notes}, arrays=arrays)
 
     def restore(self, restart: Restart) -> None:
-        self.count, self.time, past, arrays = restart.count, restart.time, self._track.past, restart.arrays
+        self.count, self.time, past, arrays = restart.count, restart.time, self._past, restart.arrays
         if notes := restart.notes.get("adams"):
             self._course = Course(*notes["course"])
             self._earlier, self._taken = notes["earlier"], notes["taken"]
@@ -167,6 +201,10 @@ class AdamsSteps(AdaptiveIntegrator):
             for rows, name in zip(past, ("u", "rates"), strict=True):
                 rows[self._known_places()] = self.ode.layout.from_portable(arrays[name])
             self._shift, self._roundoff = notes["shift"] and Shifting(*notes["shift"]), arrays["roundoff"]
+            self._switch = Switch(**notes["switch"]) if "switch" in notes else None
+            if frozen := notes.get("frozen"):
+                self._frozen = np.reshape(frozen[0], (3, -1)), frozen[1]
+            self._products = notes.get("products", 0)
             self._adopt(self._unshifted, past)
             self._evaluate_present()
         else:
@@ -174,6 +212,8 @@ class AdamsSteps(AdaptiveIntegrator):
             self._evaluate_present()
             self._bound_rounding()
             self._course, self._span = Course(restart.h or self._first_step()), self._time_scale()
+            if self._switch and self._switch.is_implicit:
+                self._freeze()
         self.h = self._course.h
 
     def _reconsider_the_split(self) -> None:
@@ -185,10 +225,44 @@ class AdamsSteps(AdaptiveIntegrator):
         self._split_due = self.count + wait, wait
         if new:
             change = new.matrices(symbol) - (old.matrices(symbol) if old else 0)
-            self._track.past.subtract(Shift(self.ode.layout, change), self._known_places(), self.ode.team)
+            self._past.subtract(Shift(self.ode.layout, change), self._known_places(), self.ode.team)
             self._shift = new
-            self._adopt(self._unshifted, self._track.past)
+            self._adopt(self._unshifted, self._past)
             self._evaluate_present()
+        where = self.count, self._taken[0], self._limits.end - self.time
+        if (
+            self._switch
+            and slopes.size
+            and not new
+            and self._switch.turns_implicit(symbol, slopes, old, *where)
+        ):
+            self._earlier = self._earlier[: BdfTrial.kept(0) + 1]
+            self._course, self._frozen = Course(self.h, min(2, max(len(self._earlier), 1))), (slopes, self.h)
+            self._adopt(self._unshifted, self._past)
+
+    def _reconsider_implicit_steps(self, switch: Switch) -> None:
+        assert self._frozen is not None
+        is_growing = self.h > 2 * self._frozen[1]
+        slopes = self._freeze()
+        if h := switch.turns_explicit(self.ode.symbol, slopes, self.count, self.h, is_growing):
+            self._earlier, self._course = [], Course(min(h, self._first_step()))
+            self.h, self._frozen, self._split_due = self._course.h, None, (self.count, _SPLIT_EVERY // 2)
+            self._adopt(self._unshifted, self._past)
+
+    def _freeze(self) -> Array:
+        self._frozen = self.ode.symbol.slopes(self.state.u, self.time), self._course.h
+        self._use_frozen()
+        return self._frozen[0]
+
+    def _use_frozen(self) -> None:
+        """A user's implicit steps heed the growth at the mean slopes, and the solver's its bound."""
+        assert isinstance(self._trial, BdfTrial) and self._frozen and self._switch
+        slopes, h = self._frozen
+        self._trial.equation.freeze(slopes, h)
+        self._growth = float(
+            self.ode.symbol.growth(slopes if self._switch.may_change else slopes[[MEAN]]).max()
+        )
+        self._floors = {}
 
     def _known_places(self) -> list[int]:
         return places(self.count, len(self._earlier) + 1)
@@ -197,16 +271,14 @@ class AdamsSteps(AdaptiveIntegrator):
         """Go on with this ODE. The caller fills the past, and then evaluates the present."""
         self._unshifted = ode
         self.ode = ode = ode.shifted(self._shift.matrices(ode.symbol)) if self._shift else ode
-        self._weights = Weights(ode.blocks, ode.layout)
-        self._track = track = Track(ode.layout, past, self._weights)
-        self._time, self._working = np.zeros(1), State(track.u, track.rate, ode.monitor.blank())
-        self._proposal = None
-        self._floors: dict[float, list[float]] = {}
-        self._units, self._of_means = [1.0] * len(self._parts), [1.0] * len(self._parts)
-        self._programs: dict[bool, Callable[[], None]] = {}
+        self._past, self._proposal, self._growth = past, None, 0.0
+        self._floors = {}
+        self._trial = (BdfTrial if self._switch and self._switch.is_implicit else AdamsTrial)(ode, past)
+        if self._frozen:
+            self._use_frozen()
 
     def _evaluate_present(self) -> None:
-        past, place = self._track.past, self.count % RING
+        past, place = self._past, self.count % RING
         self._state = State(past.u[place], past.rates[place], self.ode.monitor.blank())
         self.observe(self._state, self.time)
         self.transforms += self.ode.cost(True)
@@ -216,15 +288,15 @@ class AdamsSteps(AdaptiveIntegrator):
         self._bounded_at = self.state.sizes(self.ode)
 
     def _floors_for(self, h: float) -> list[float]:
-        """What the rounding of N can add to each field's error estimate in a step: hφ₁(hΛ) times it."""
         if h not in self._floors:
-            rows, columns = self._weights.entries
-            first = self._weights.table(h)[0][1, :, : self._roundoff.shape[1], 0]
-            with np.errstate(all="ignore"):
-                by_part = np.bincount(rows, np.hypot.reduce(np.abs(first) * self._roundoff[columns], axis=1))
-                floors = _MAGNIFIED_ROUNDING * h * by_field(self.ode, by_part)
-            self._floors[h] = np.where(floors < np.inf, floors, 0).tolist()
+            self._floors[h] = self._trial.floors(h, self._roundoff, self._bounded_at)
         return self._floors[h]
+
+    def _bounds(self, h: float) -> Bounds:
+        state, weigh = self._state, self.error_weights
+        return Bounds(
+            min(self.tolerance, self._quiet), state.sizes(self.ode), weigh(state), self._floors_for(h), weigh
+        )
 
     def _first_step(self) -> float:
         """Too long a guess costs one rejection, and too short a one costs a step for each doubling."""
@@ -242,14 +314,17 @@ class AdamsSteps(AdaptiveIntegrator):
             return self._proposal
         failures, now, forcing, until = 0, self.time, self.ode.forcing, self._until
         least = 4 * math.ulp(max(now, _EARLIEST * self._span))
+        longest = self._limits.max_step
+        if self._growth > 0:
+            longest = min(longest, _GROWTH_IN_A_STEP * self.tolerance**0.1 / self._growth)
         while True:
-            h = control.on_the_ladder(max(min(self._course.h, self._limits.max_step), least))
+            h = control.on_the_ladder(max(min(self._course.h, longest), least))
             time = now + h if now + 1.01 * h < until else until
             time = forcing.reach(now, time) if forcing else time
             h, is_jump = h if time == now + h else time - now, bool(forcing and forcing.jumps(now, time))
             course = self._course._replace(h=h, order=1) if is_jump else Course(h, *self._course[1:])
             step = Step(time, h, course.order, self.count, self._earlier, is_jump=is_jump)
-            errors, local_error = self._try(step)
+            errors, local_error, products = self._try(step)
             if errors.own <= 1 or ((is_jump or h <= least) and errors.own < math.inf):
                 break
             if is_jump or h <= least:
@@ -259,63 +334,17 @@ class AdamsSteps(AdaptiveIntegrator):
             self._course = control.after_rejection(course, errors, failures, is_first=not self._earlier)
         if errors.own > 1 and self._forced >= _MOST_FORCED:
             raise Breakdown("no step was small enough to meet the tolerance")
-        past, place = self._track.past, (self.count + 1) % RING
-        state = State(past.u[place], past.rates[place], self._working.reading.copy())
-        following = control.after_success(course, errors, len(self._earlier) + 1)
-        self._proposal = Proposal(step, state, local_error, errors.own > 1, following)
+        past, place = self._past, (self.count + 1) % RING
+        state = State(past.u[place], past.rates[place], self._trial.working.reading.copy())
+        following = self._trial.after_success(course, errors, len(self._earlier) + 1)
+        self._proposal = Proposal(step, state, local_error, errors.own > 1, following, products)
         return self._proposal
 
-    def _take(self, step: Step) -> None:
-        ode, track = self.ode, self._track
-        observe = not step.is_kept or (self.count + 1) % self._limits.every == 0
-        if observe not in self._programs:
-            trial = ode.explicit(track.u, track.trial_rate, self._time)
-            final = self._working.completion(ode, self._time, observe)
-            self._programs[observe] = ode.team.program(self._weights.actions() + track.actions(trial, final))
-        self._time[0] = step.time
-        self._weights.set(step)
-        self._programs[observe]()
-        self.transforms += ode.cost() + ode.cost(observe)
-
-    def _try(self, step: Step) -> tuple[OrderErrors, LocalError]:
-        floors = self._floors_for(step.h)
-        sizes, weights = self.state.sizes(self.ode), self.error_weights(self.state)
-        tolerance = min(self.tolerance, self._quiet)
-        least = [floor / tolerance for floor in floors]
-        units = self._set_scales(sizes, weights, least)
-        self._take(step)
-        sums = self._track.sums(self._parts)
-        is_finite = self.ode.monitor.is_finite(self._working.reading)
-        if is_finite and max(units) > 1 and not math.isfinite(sum(map(sum, sums))):
-            # A tiny field has outgrown its unit within the step.
-            units = self._set_scales(sizes, weights, [*map(max, least, self._working.sizes(self.ode))])
-            self._take(step)
-            sums = self._track.sums(self._parts)
-        if not is_finite or not math.isfinite(sum(map(sum, sums))):
-            return control.NOT_FINITE, LocalError(sizes, sizes, floors)
-        weights = [*map(max, weights, self.error_weights(self._working))]
-        allowed = [
-            (tolerance * weight + floor + TINY) * unit
-            for weight, floor, unit in zip(weights, floors, units, strict=True)
-        ]
-        errors = [math.sqrt(field[OWN]) / unit for field, unit in zip(sums, units, strict=True)]
-        local_error = LocalError(errors, [*map(max, sizes, self._working.sizes(self.ode))], floors)
-        return control.errors_of(sums, allowed, step.h, step.order, self._earlier), local_error
-
-    def _set_scales(self, sizes: list[float], weights: list[float], floors: list[float]) -> list[float]:
-        """Weigh the errors, and return the unit that each field's are then in.
-
-        A tiny field is scaled up, lest the squares of its errors underflow. The error of a mean is relative
-        to the whole field, even where that of a pattern is relative to the pattern.
-        """
-        scales = self._track.scales
-        for k, (parts, size, weight, floor) in enumerate(
-            zip(self._parts, sizes, weights, floors, strict=True)
-        ):
-            unit = 1 / (size + floor) if TINY < size + floor < _SCALED_UP else 1.0
-            if unit != self._units[k]:
-                scales[parts[0] : parts.stop] = self._units[k] = unit
-                self._of_means[k] = unit
-            if (of_mean := unit * (weight + floor + TINY) / (size + floor + TINY)) != self._of_means[k]:
-                scales[parts[0] : parts.stop, 0] = self._of_means[k] = of_mean
-        return self._units
+    def _try(self, step: Step) -> tuple[OrderErrors, LocalError, int]:
+        """The last entry is the count of products with the Jacobian, which is 0 for an explicit step."""
+        trial, before = self._trial, self._trial.transforms
+        errors, local_error = trial.attempt(
+            step, self._bounds(step.h), (self.count + 1) % self._limits.every == 0
+        )
+        self.transforms += trial.transforms - before
+        return errors, local_error, trial.products

@@ -1,0 +1,1 @@
+"""Implicit steps: the backward differentiation formulas, solved by Newton–Krylov iteration."""
