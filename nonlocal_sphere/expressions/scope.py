@@ -24,10 +24,11 @@ class Scope:
         definitions: Mapping[str, str] | None = None,
         fields: Collection[str] = (),
         unsound: Collection[str] = (),
+        given: Mapping[str, Node] | None = None,
     ) -> None:
-        """Mistakes in the `unsound` names are reported elsewhere."""
+        """Mistakes in the `unsound` names are reported elsewhere. The `given` names have trees already."""
         texts = definitions or {}
-        self.trees: dict[str, Node | None] = dict.fromkeys([*texts, *unsound])
+        self.trees: dict[str, Node | None] = {**(given or {}), **dict.fromkeys([*texts, *unsound])}
         self.names = Names(dict.fromkeys(symbols), operators, self.trees, fields)
         self._parsed: dict[str, Node] = {}
         order, circles = in_order({name: names_in(text, texts) for name, text in texts.items()})

@@ -10,6 +10,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.gridded.axes import Axis
+from nonlocal_sphere.gridded.clock import Clock
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,16 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Timeline:
+    """The times of a field's records, and a way to read each."""
+
+    clock: Clock
+    load: Callable[[int], Field]
+    depth: int
+    """How many records are compressed together."""
+
+
+@dataclass(frozen=True)
 class Source:
     """A file's coordinates, and a way to read the values on them."""
 
@@ -49,6 +60,7 @@ class Source:
     load: Callable[[], Field]
     doubt: str = ""
     """The true cause, if the coordinates turn out to be no grid."""
+    timeline: Callable[[], Timeline] | None = None
 
 
 class Points:

@@ -1,17 +1,20 @@
 """The entries of data that are not expressions: random draws, harmonics and files. A file is read once."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, overload
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
-from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.expressions.real import constant
 from nonlocal_sphere.notices import Notice, Warn, under
-from nonlocal_sphere.spec.data import DataSpec
+from nonlocal_sphere.problems.records import Records, Series
+from nonlocal_sphere.problems.symmetry import check_values
+from nonlocal_sphere.spec.data import DataSpec, MapSpec
 from nonlocal_sphere.spec.schema import GridSpec
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.fields import field_names
@@ -19,9 +22,20 @@ from nonlocal_sphere.storage.files import reading_hdf5
 from nonlocal_sphere.storage.reader import read_coefficients
 from nonlocal_sphere.storage.snapshots import snapshot_time
 from nonlocal_sphere.transform import coefficients as harmonics
+from nonlocal_sphere.transform.grids import Grid, gauss_grid
+from nonlocal_sphere.transform.layout import NO_SYMMETRY, Symmetry
 
 if TYPE_CHECKING:
-    from nonlocal_sphere.gridded import GriddedField
+    from nonlocal_sphere.gridded import GriddedField, GriddedVector
+
+_FINEST_CHECK_OF_SYMMETRY = 255
+"""The degree up to which each record is checked, since under an accuracy the spec's is only a limit."""
+
+
+class Map(NamedTuple):
+    """A function that is known only by its values on any grid."""
+
+    on_grid: Callable[[Grid], Array]
 
 
 class Piece(NamedTuple):
@@ -40,6 +54,19 @@ class Sources:
         self._spec, self._constants, self._warn = spec, constants, warn
         self._grids: dict[int, GriddedField] = {}
         self._files: dict[int, list[Array]] = {}
+        self._vectors: dict[str, GriddedVector] = {}
+        self._series: dict[str, Series] = {}
+        for data in spec.formulas.maps.values():  # Now, so that a fault shows before anything is written.
+            if data.time and data.definition not in self._series:
+                with about(f"definitions.{data.definition}"):
+                    series = Series(data, spec.end or 0, under("data_file", warn))
+                    self._check_symmetry(series)
+                self._series[data.definition] = series
+
+    def records(self, name: str) -> Records | None:
+        """Returns the records that a map follows, if it does. Its other entries are constant in time."""
+        data = self._spec.formulas.maps[name]
+        return Records(self._series[data.definition], data.component) if data.time else None
 
     def series(self, data: DataSpec, field: str, is_complex: bool, degree: int) -> Iterator[Piece]:
         """The entries that are given as coefficients."""
@@ -65,18 +92,42 @@ class Sources:
             degrees.append(self._spec.degree if random.degree is None else random.degree)
         return max(degrees, default=0)
 
-    def gridded(self, data: DataSpec) -> "GriddedField | None":
-        if data.grid and id(data) not in self._grids:
-            from nonlocal_sphere.gridded import read_grid
+    @overload
+    def gridded(self, data: MapSpec) -> "Map | GriddedField | None": ...  # type: ignore[overload-overlap]
+    @overload
+    def gridded(self, data: DataSpec) -> "GriddedField | None": ...
+    def gridded(self, data: DataSpec) -> "Map | GriddedField | None":
+        """Returns the entry `grid`, at t = 0 if it follows records."""
+        if not data.grid:
+            return None
+        from nonlocal_sphere.gridded import read_grid, read_vector
 
-            self._grids[id(data)] = read_grid(
-                Path(data.grid), data.grid_options(), under("data_file", self._warn)
-            )
-        return self._grids.get(id(data))
+        path, warn = Path(data.grid), under("data_file", self._warn)
+        if isinstance(data, MapSpec) and data.time:
+            return Map(partial(Records(self._series[data.definition], data.component).at, 0.0))
+        if isinstance(data, MapSpec) and (component := data.component) is not None:
+            if data.definition not in self._vectors:
+                self._vectors[data.definition] = read_vector(path, data.components(), warn)
+            vector = self._vectors[data.definition]
+            return Map(lambda grid: vector.on_grid(grid)[component])
+        if id(data) not in self._grids:
+            self._grids[id(data)] = read_grid(path, data.components()[0], warn)
+        return self._grids[id(data)]
 
     def forget(self, data: DataSpec) -> None:
         self._grids.pop(id(data), None)
         self._files.pop(id(data), None)
+
+    def _check_symmetry(self, series: Series) -> None:
+        spec = self._spec
+        if (symmetry := Symmetry(spec.symmetry.longitude, spec.symmetry.equator)) == NO_SYMMETRY:
+            return
+        rings = 1 + (min(spec.degree, _FINEST_CHECK_OF_SYMMETRY) if spec.accuracy else spec.degree)
+        grid = gauss_grid(rings, 2 * rings + -2 * rings % symmetry.longitude)
+        for index in series.needed.tolist():
+            for values in series.on_grid(index, grid).reshape(-1, *grid.shape):
+                with about(series.describe(index)):
+                    check_values(values, symmetry)
 
     def _read(self, data: DataSpec, field: str) -> list[Array]:
         if id(data) not in self._files:
@@ -93,6 +144,7 @@ class Sources:
                     )
                 )
             if data.snapshot:
+                assert not isinstance(data.variable, list)
                 found.append(_read_snapshot(self._last_of(Path(data.snapshot)), data.variable, field))
             self._files[id(data)] = found
         return self._files[id(data)]

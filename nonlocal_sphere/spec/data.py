@@ -14,6 +14,7 @@ from nonlocal_sphere.spec.values import (
     Expression,
     File,
     Number,
+    Positive,
     Section,
     Seed,
     Whole,
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _GOES_WITH = {
     "variable": ("grid", "snapshot"),
     "select": ("grid", "coefficients"),
-    **dict.fromkeys(["fill", "missing", "columns", "axes"], ("grid",)),
+    **dict.fromkeys(["fill", "missing", "columns", "axes", "time"], ("grid",)),
     "normalization": ("coefficients",),
 }
 _NUMBER_OR_TEXT = {"type": ["number", "string"]}
@@ -75,6 +76,25 @@ def _to_axes(value: Any) -> Any:
     return value
 
 
+def _to_variable(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    if not (isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)):
+        raise InputError("it must be text. Put the name in quotes.")
+    if len(value) != 2 or value[0] == value[1]:
+        raise InputError("give one name, or two for a tangent vector, as in [east, north].")
+    return list(value)
+
+
+def _to_start(value: Any, info: ValidationInfo) -> float | str:
+    if isinstance(value, datetime.date) or re.match(r"\s*-?\d+-\d", str(value)):  # It is no difference.
+        return str(value).strip()
+    try:
+        return to_real(value, info)
+    except InputError:
+        raise InputError("give a date such as 2020-02-15, or a value of the file's coordinate.") from None
+
+
 Choice = Annotated[
     int | dict[str, float | str],
     BeforeValidator(_to_choice),
@@ -97,6 +117,27 @@ class RandomSpec(Section):
     seed: Seed = 0
 
 
+class RecordsSpec(Section):
+    """How a map follows the records of its file as t goes on."""
+
+    unit: Annotated[str, one_of(["second", "hour", "day", "year"])] | None = None
+    """What one unit of t is. By default that of the file's coordinate."""
+    start: Annotated[float | str, BeforeValidator(_to_start), WithJsonSchema(_NUMBER_OR_TEXT)] | None = None
+    """The date or coordinate at t = 0. By default that of the first record."""
+    period: Positive | None = None
+    """The records repeat with this period, in units of t."""
+    interpolation: Annotated[str, one_of(["linear", "cubic", "hold"])] = "linear"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_the_runs_time(cls, data: Any) -> Any:
+        if not isinstance(data, dict | cls):
+            raise InputError("give a mapping, as in {unit: day, period: 365}, or {} for the defaults.")
+        if isinstance(data, dict) and "end" in data:
+            raise InputError("the run's time goes at the top of the spec, not indented.")
+        return data
+
+
 class DataSpec(Section):
     """A function on the sphere: the sum of the entries given."""
 
@@ -112,8 +153,8 @@ class DataSpec(Section):
     """A snapshot file, or a run directory for its last one."""
     grid: File | None = None
     """Values on a latitude-longitude grid, in netCDF, HDF5, MATLAB or text."""
-    variable: str | None = None
-    """Which variable of the grid or field of the snapshot."""
+    variable: Annotated[str | list[str], BeforeValidator(_to_variable)] | None = None
+    """Which variable of the grid or field of the snapshot. [east, north] is a tangent vector."""
     select: dict[str, Choice] | None = None
     """One entry of each other dimension of the grid: {time: 3, level: {value: 850}}. For coefficients, a
     year: {epoch: 2020}."""
@@ -125,6 +166,12 @@ class DataSpec(Section):
     """The names of the columns of a table with no header: [lon, lat, value]."""
     axes: Annotated[dict[str, str], BeforeValidator(_to_axes)] | None = None
     """The grid's coordinates: {lat: A, lon: B} in degrees, or {theta: A, phi: B} in radians."""
+    time: RecordsSpec | None = None
+    """Under definitions, the map follows the grid's records as t goes on. {} takes the defaults."""
+
+    @property
+    def is_vector(self) -> bool:
+        return isinstance(self.variable, list)
 
     @property
     def formula(self) -> str | None:
@@ -137,7 +184,8 @@ class DataSpec(Section):
         choice = (self.select or {}).get("epoch")
         return float(choice["value"]) if self.coefficients and isinstance(choice, dict) else None
 
-    def grid_options(self) -> "GridOptions":
+    def components(self) -> list["GridOptions"]:
+        """Returns what picks a scalar from the grid, or each component of a vector."""
         from nonlocal_sphere.gridded.options import AtValue, GridOptions  # Its package is slow to import.
 
         select = {
@@ -146,7 +194,8 @@ class DataSpec(Section):
             if name != "epoch" or not self.coefficients
         }
         marks = [self.missing] if isinstance(self.missing, float) else self.missing
-        return GridOptions(self.variable, select, self.fill, marks, self.columns, self.axes)
+        names = self.variable if isinstance(self.variable, list) else (self.variable,)
+        return [GridOptions(name, select, self.fill, marks, self.columns, self.axes) for name in names]
 
     @model_validator(mode="before")
     @classmethod
@@ -174,12 +223,34 @@ class DataSpec(Section):
         for key, sources in _GOES_WITH.items():
             if getattr(self, key) is not None and not any(getattr(self, source) for source in sources):
                 raise InputError(f"{key} goes with {' or '.join(sources)}. Remove it.")
+        scalars = [key for key, value in self if value is not None and key not in (*_GOES_WITH, "grid")]
+        if self.is_vector and scalars:
+            raise InputError(
+                f"two variables make a vector, which comes from a grid alone, and {scalars[0]} is a scalar. "
+                "Give it a definition of its own."
+            )
         for l, m, _ in self.harmonics or ():
             if abs(m) > l:
                 raise InputError(
                     f"there is no harmonic of degree {l} and order {m}. Give [l, m, value] with |m| <= l."
                 )
         return self
+
+
+class MapSpec(DataSpec):
+    """A scalar map as the solver sees it: a definition that is data, or one component of such a vector."""
+
+    definition: str
+    component: int | None
+    """0 for east and 1 for north."""
+
+
+def maps_of(name: str, data: DataSpec) -> dict[str, MapSpec]:
+    """Returns a definition's scalar maps. Those of a vector have names that no user can type."""
+    parts: dict[str, int | None] = {f"{name}.east": 0, f"{name}.north": 1} if data.is_vector else {name: None}
+    return {
+        key: MapSpec.model_construct(**dict(data), definition=name, component=k) for key, k in parts.items()
+    }
 
 
 def _as_data(value: Any) -> Any:

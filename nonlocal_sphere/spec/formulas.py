@@ -16,7 +16,7 @@ from nonlocal_sphere.expressions.shapes import check_scalar
 from nonlocal_sphere.expressions.slips import Slips
 from nonlocal_sphere.expressions.tokens import describe_circle, in_order, names_in
 from nonlocal_sphere.expressions.tree import Node
-from nonlocal_sphere.spec.data import DataSpec
+from nonlocal_sphere.spec.data import MapSpec, maps_of
 from nonlocal_sphere.spec.defaults import model_data
 from nonlocal_sphere.spec.messages import MOST_PROBLEMS
 from nonlocal_sphere.spec.schema import EllipticSpec, EquationsSpec, EvolveSpec, GridSpec, Spec, TableSpec
@@ -37,6 +37,12 @@ class Diagnostic(NamedTuple):
     """Latitude and longitude in degrees, for a value."""
 
 
+def _maps_in(spec: Spec) -> dict[str, MapSpec]:
+    definitions = spec.definitions if isinstance(spec, GridSpec) else {}
+    data = {name: one for name, one in definitions.items() if one.formula is None}
+    return {key: part for name, one in data.items() for key, part in maps_of(name, one).items()}
+
+
 class Formulas:
     """Definitions are written out in these trees. Only data definitions stay symbols."""
 
@@ -45,8 +51,11 @@ class Formulas:
     outputs: dict[str, Node]
     """Saved beside the fields. In a Poisson or Helmholtz problem these and the diagnostics are in u and f."""
     diagnostics: dict[str, Diagnostic]
-    maps: dict[str, DataSpec]
-    """The data definitions that are used, each after those that its own expression uses."""
+    maps: dict[str, MapSpec]
+    """The data definitions that are used, each after those that its own expression uses. A vector is
+    written out as vector(name.east, name.north), in two maps."""
+    moving: set[str]
+    """Those maps that follow the records of a file as t goes on."""
     amplitudes: dict[str, Node]
     """Of each field's noise, in l and the constants."""
     constants: dict[str, float]
@@ -62,6 +71,7 @@ class Formulas:
         """Whatever may use a parameter."""
         self._spec, self._trees = spec, dict[Location, Node]()
         self._definitions = spec.definitions if isinstance(spec, GridSpec) else {}
+        self._all_maps, self.moving = _maps_in(spec), set()
         self.constants = self._constants_of(spec)
         self._scope = self._make_scope()
         self._read_operators()
@@ -75,6 +85,7 @@ class Formulas:
         if isinstance(spec, GridSpec):
             self._read_output(spec)
             self._read_data(spec)
+            self._check_records_and_vectors(spec)
         self._check_operators_used()
         if not self.problems and not spec.broken:
             self._look_for_slips()
@@ -99,7 +110,8 @@ class Formulas:
         moved = copy.copy(self)
         moved.constants = self._constants_of(spec)
         if isinstance(spec, GridSpec):
-            moved.maps = {name: spec.definitions[name] for name in self.maps}
+            moved._all_maps = _maps_in(spec)
+            moved.maps = {name: moved._all_maps[name] for name in self.maps}
             moved.diagnostics = {
                 name: one._replace(at=spec.output.diagnostics[name].at)
                 for name, one in self.diagnostics.items()
@@ -117,13 +129,18 @@ class Formulas:
         self._fields = spec.field_names
         if isinstance(spec, EllipticSpec):
             self._fields = [name for name in ("u", "f") if name not in spec.parameters | definitions]
-        maps = [name for name in definitions if name not in texts]
+        maps = [name for name, one in self._all_maps.items() if one.component is None]
+        vectors = {
+            name: tree.call("vector", *map(tree.symbol, maps_of(name, one)))
+            for name, one in definitions.items()
+            if one.is_vector
+        }
         symbols = [*self._fields, *self.constants, *maps, *COORDINATES, "t"]
         unsound = [str(place[1]) for place in spec.broken if len(place) > 1 and place[0] in _NAMED]
         self._is_blind = any(place in spec.broken for place in [*((key,) for key in _NAMED), ("model",)])
         self._is_blind |= isinstance(spec, EquationsSpec) and not spec.equations
         operators = dict.fromkeys(["L", *spec.operators, *BUILT_IN])
-        scope = Scope(symbols, operators, texts, self._fields, unsound)
+        scope = Scope(symbols, operators, texts, self._fields, unsound, vectors)
         for name, mistake in scope.mistakes.items():
             if name not in spec.named_numbers:  # A circle through a parameter is reported with that.
                 with self._reading(("definitions", name)):
@@ -223,7 +240,7 @@ class Formulas:
         for place, data in spec.data_entries():
             node = tree.ZERO if data.expression is None else self._read(place, data.expression, self.parse)
             if place[0] == "definitions":
-                needs[str(place[1])] = node.symbols
+                needs |= dict.fromkeys(maps_of(str(place[1]), data), node.symbols)
             for text, at in {text: at for at, (_, _, text) in enumerate(data.harmonics or ())}.items():
                 self._read((*place, "harmonics", at), text, self._pointwise)
         order, circles = in_order({name: sorted(symbols) for name, symbols in needs.items()})
@@ -239,7 +256,35 @@ class Formulas:
         }
         for name in reversed(order):
             used |= needs[name] if name in used else set()
-        self.maps = {name: spec.definitions[name] for name in order if name in used}
+        self.maps = {name: self._all_maps[name] for name in order if name in used}
+        self.moving = {name for name, one in self.maps.items() if one.time}
+
+    def _check_records_and_vectors(self, spec: GridSpec) -> None:
+        def refuse(place: Location, message: str) -> None:
+            self.problems.append(Problem(place, message))
+
+        timed = {name: one.definition for name, one in self._all_maps.items() if one.time}
+        for place, data in spec.data_entries():
+            is_map, uses = place[0] == "definitions", self._trees.get(place, tree.ZERO).symbols
+            if data.time and not (is_map and isinstance(spec, EvolveSpec)):
+                cause = f"kind: {spec.kind} has no time" if is_map else "only a definition can follow records"
+                refuse((*place, "time"), f"{cause}. Pick one record, as with 'select: {{time: 0}}'.")
+            if data.is_vector and not is_map:
+                advice = "Give it under definitions, and use its div(...) or curl(...) here."
+                refuse(
+                    (*place, "variable"), f"two variables make a vector, and a scalar belongs here. {advice}"
+                )
+            elif data.is_vector and spec.symmetry.equator:
+                refuse(
+                    (*place, "variable"), "a vector from a file cannot go with symmetry.equator. Remove that."
+                )
+            if is_map and (changing := sorted(timed[name] for name in uses & timed.keys())):
+                advice = "Give the expression a definition of its own, and add the two."
+                refuse(place, f"its expression uses {changing[0]}, which changes in time. {advice}")
+        driving = {timed[name] for node in self.rates.values() for name in node.symbols & timed.keys()}
+        if driving and isinstance(spec, EvolveSpec) and spec.time and spec.time.steady:
+            cause = f"{min(driving)} changes in time, so a pause need not be a steady state"
+            refuse(("time", "steady"), f"{cause}. Remove it.")
 
     def mentioned(self) -> set[str]:
         """The names that stand as values anywhere. A kernel's r and a symbol's l are their own."""

@@ -15,7 +15,7 @@ from tests.support import ALLEN_CAHN
 
 def mean_of(path, keys):
     data = yaml.safe_load(f"{{{keys}}}") | {"grid": str(path)}
-    options = load_spec(ALLEN_CAHN | {"initial": {"u": data}}).initial["u"].grid_options()
+    options = load_spec(ALLEN_CAHN | {"initial": {"u": data}}).initial["u"].components()[0]
     return read_grid(path, options, pytest.fail).coefficients(0)[0][0, 0] / np.sqrt(4 * np.pi)
 
 

@@ -41,6 +41,8 @@ _OTHER_FORMATS = {
     (b"version https://git-lfs",): "a Git LFS pointer. Fetch the data with: git lfs pull",
     (b"<!DOCTYPE", b"<!doctype", b"<html"): "a web page. Download the data file itself.",
 }
+_NOT_ARRAYS = tuple(start for starts in _OTHER_FORMATS for start in starts if not start.startswith(b"PK"))
+"""The other formats that cannot be an .npz file."""
 
 
 @contextmanager
@@ -63,7 +65,8 @@ def naming(path: Path, warn: Warn) -> Iterator[Warn]:
 
 
 @contextmanager
-def open_source(path: Path, options: GridOptions) -> Iterator[Source]:
+def open_source(path: Path, options: GridOptions, in_time: bool = False) -> Iterator[Source]:
+    """`in_time` asks for a format whose records can be read one by one."""
     if any((path / name).exists() for name in (".zgroup", "zarr.json") if path.is_dir()):
         raise InputError("This is a Zarr store. Convert it with: xarray.open_zarr('IN').to_netcdf('OUT.nc')")
     if path.exists() and not path.is_file():
@@ -74,6 +77,11 @@ def open_source(path: Path, options: GridOptions) -> Iterator[Source]:
         opener = open_classic
     elif binary.is_hdf5(path):
         opener = binary.open_hdf5
+    elif in_time and not start.startswith(_NOT_ARRAYS):
+        raise InputError(
+            "'time' needs a netCDF or HDF5 file, whose records can be read one by one. Convert it with: "
+            + _WITH_COORDINATES.replace("[(", "[('time', time), (")
+        )
     elif start.startswith(b"MATLAB 5"):
         opener = binary.open_matlab
     elif start.startswith(b"PK\x03\x04") and start[30 : 30 + start[26]].endswith(b".npy"):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,8 @@ class Variable:
     """HDF5's labels of the dimensions, which may differ from the names of their scales."""
     is_text: bool = False
     """Whether it holds strings, as the coordinate of seasons does."""
+    compressed_chunks: tuple[int, ...] = ()
+    """The shape of the blocks that are unpacked whole, if there are any."""
 
     def text(self, attribute: str) -> str:
         items = np.ravel(self.attributes.get(attribute, ""))
@@ -170,12 +172,13 @@ def _hdf5_variable(name: str, dataset: h5py.Dataset) -> Variable:
     if dataset.dtype.itemsize > 1 and dataset.fillvalue:
         fill = dataset.fillvalue
     attributes = {key: dataset.attrs[key] for key in _ATTRIBUTES if key in dataset.attrs}
-    return Variable(
-        str(name), dataset.shape, dimensions, attributes, fill, partial(_read, name, dataset), titles
-    )
+    # Counting the chunks takes a walk through all of them, so it is not done for each record.
+    read = partial(_read, name, dataset, cache(partial(_has_all_chunks, dataset)))
+    chunks = dataset.chunks if dataset.id.get_create_plist().get_nfilters() else ()
+    return Variable(str(name), dataset.shape, dimensions, attributes, fill, read, titles, False, chunks)
 
 
-def _read(name: str, dataset: h5py.Dataset, region: Region) -> Array:
+def _read(name: str, dataset: h5py.Dataset, has_all_chunks: Callable[[], bool], region: Region) -> Array:
     with damage_refused(_HDF5):
         # HDF5 would hand out zeros for what it cannot find.
         if dataset.is_virtual or dataset.external:
@@ -192,14 +195,18 @@ def _read(name: str, dataset: h5py.Dataset, region: Region) -> Array:
             progress(first / length)
             part = (*region[:axis], slice(first, first + step)) if length > 1 else region[: axis + 1]
             values[(slice(None),) * axis + (slice(first, first + step),)] = dataset[part + region[axis + 1 :]]
-        return _where_written(dataset, region, values)
+        return values if has_all_chunks() else _where_written(dataset, region, values)
+
+
+def _has_all_chunks(dataset: h5py.Dataset) -> bool:
+    if not dataset.chunks:
+        return bool(dataset.id.get_storage_size())
+    return dataset.id.get_num_chunks() >= np.prod(np.ceil(np.divide(dataset.shape, dataset.chunks)))
 
 
 def _where_written(dataset: h5py.Dataset, region: Region, values: Array) -> Array:
     if not dataset.chunks:
-        return values if dataset.id.get_storage_size() else np.ma.array(values, mask=True)
-    if dataset.id.get_num_chunks() >= np.prod(np.ceil(np.divide(dataset.shape, dataset.chunks))):
-        return values
+        return np.ma.array(values, mask=True)
     unwritten = np.zeros(values.shape, bool)
     for chunk in dataset.iter_chunks(region):
         corner = tuple(part.start // size * size for part, size in zip(chunk, dataset.chunks, strict=True))

@@ -1,27 +1,20 @@
 """Finding a field and its coordinates among the variables of a netCDF, HDF5 or MATLAB file."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from itertools import pairwise
 from posixpath import basename, dirname
 
 import numpy as np
 
-from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.gridded.axes import Axis, Label, label_of
+from nonlocal_sphere.gridded.clock import Clock, is_time
 from nonlocal_sphere.gridded.containers.binary import Region, Variable
 from nonlocal_sphere.gridded.containers.packing import unpack
-from nonlocal_sphere.gridded.field import REGRID, Field, Points, Source, check_size
+from nonlocal_sphere.gridded.field import REGRID, Field, Points, Source, Timeline, check_size
 from nonlocal_sphere.gridded.options import GridOptions, choose, entry, listing, named_axes, selected
-
-_ROUND_SECONDS = (3600, 600, 60, 1)
-"""A date is taken to be a multiple of the first of these that its precision allows."""
-_CLOCK_ROUNDING = 1e-3
-"""Seconds by which a time in float64 may be off."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +60,7 @@ def variable_source(variables: list[Variable], options: GridOptions) -> Source:
     axes = lat.read(), lon.read()
     points = Points(*axes, doubt) if lat.axes == lon.axes else None
 
-    def load() -> Field:
+    def chosen() -> tuple[Variable, _OtherAxes]:
         variable = fields[choose(names, options.variable)]
         if len(grids[variable]) > 1:
             raise InputError(
@@ -76,7 +69,12 @@ def variable_source(variables: list[Variable], options: GridOptions) -> Source:
                 "dimension scales, or save it as netCDF."
             )
         lat, lon = grids[variable][0]
-        region = _region(variable, lat.axes + lon.axes, [v for v in variables if v not in labels], options)
+        return variable, _OtherAxes(
+            variable, lat.axes + lon.axes, [v for v in variables if v not in labels], options
+        )
+
+    def read(variable: Variable, region: Region) -> Field:
+        lat, lon = grids[variable][0]
         declared = options.missing != "none"
         field = unpack(variable, region, marks=declared, limits=declared)
         if points:
@@ -85,7 +83,21 @@ def variable_source(variables: list[Variable], options: GridOptions) -> Source:
         values = np.squeeze(field.values)
         return replace(field, values=values if lat.axes < lon.axes else values.T)
 
-    return Source(*((points.lat, points.lon) if points else axes), load, doubt)
+    def load() -> Field:
+        variable, others = chosen()
+        return read(variable, others.region())
+
+    def timeline() -> Timeline:
+        variable, others = chosen()
+        axis, clock = others.time()
+        region = others.region(axis)
+        return Timeline(
+            clock,
+            lambda k: read(variable, (*region[:axis], slice(k, k + 1), *region[axis + 1 :])),
+            variable.compressed_chunks[axis] if variable.compressed_chunks else 1,
+        )
+
+    return Source(*((points.lat, points.lon) if points else axes), load, doubt, timeline)
 
 
 def _no_field(variables: list[Variable], texts: list[Variable], options: GridOptions) -> str:
@@ -206,42 +218,86 @@ def _alignments(coordinate: Variable, meaning: Label, field: Variable) -> Sequen
     return [pair for pair in pairwise(axes) if len(own) == 2 and all(map(fits, own, pair))][-1:]
 
 
-def _region(
-    variable: Variable, spatial: tuple[int, ...], others: list[Variable], options: GridOptions
-) -> Region:
-    """All of the spatial axes, and the selected entry of each other one."""
-    shape = variable.shape
-    if 0 in shape:
-        raise InputError(f"'{variable.name}' is empty. Write the data again.")
-    check_size(math.prod(shape[axis] for axis in spatial))
-    scales = {axis: _scale(variable, axis, others) for axis in range(len(shape)) if axis not in spatial}
-    names = {
-        axis: basename(variable.dimensions[axis] or (scale.name if scale else f"axis{axis}"))
-        for axis, scale in scales.items()
-    }
-    asked = {name.lower() for name in options.select or ()}
-    for axis, title in enumerate(variable.titles):  # A label is the plainer name, and the scale's serves too.
-        if title and axis in names and names[axis].lower() not in asked:
-            names[axis] = title
-    choices = selected(options, names)
-    if unchosen := [axis for axis in names if shape[axis] > 1 and axis not in choices]:
-        counts = " and ".join(f"{shape[axis]} entries along '{names[axis]}'" for axis in unchosen)
-        line = ", ".join(f"{name}: 0" for axis, name in names.items() if shape[axis] > 1)
-        raise InputError(
-            f"'{variable.name}' has {counts}, besides latitude and longitude. Pick one with "
-            f"'select: {{{line}}}': an index from 0, or {{value: ...}} for a coordinate's value."
-        )
-    region = [slice(0, length) for length in shape]
-    for axis, choice in choices.items():
-        numbers, words = np.empty(0), []
-        if (scale := scales[axis]) and scale.is_text:
-            words = scale.read((slice(0, shape[axis]),)).tolist()
-        elif scale:
-            numbers = unpack(scale, marks=False, limits=False).values.astype(float).ravel()
-            words = _dates(scale, numbers)
-        index = entry(names[axis], choice, shape[axis], numbers, words)
-        region[axis] = slice(index, index + 1)
-    return tuple(region)
+class _OtherAxes:
+    """A field's axes besides latitude and longitude, with their names, coordinates and selected entries."""
+
+    def __init__(
+        self, variable: Variable, spatial: tuple[int, ...], others: list[Variable], options: GridOptions
+    ) -> None:
+        self._variable, shape = variable, variable.shape
+        if 0 in shape:
+            raise InputError(f"'{variable.name}' is empty. Write the data again.")
+        check_size(math.prod(shape[axis] for axis in spatial))
+        self._scales = {k: _scale(variable, k, others) for k in range(len(shape)) if k not in spatial}
+        names = self._names = {
+            axis: basename(variable.dimensions[axis] or (scale.name if scale else f"axis{axis}"))
+            for axis, scale in self._scales.items()
+        }
+        asked = {name.lower() for name in options.select or ()}
+        for axis, title in enumerate(variable.titles):  # A label is the plainer name. The scale's serves too.
+            if title and axis in names and names[axis].lower() not in asked:
+                names[axis] = title
+        self._choices = selected(options, names)
+        self._unchosen = [axis for axis in names if shape[axis] > 1 and axis not in self._choices]
+
+    def region(self, time: int | None = None) -> Region:
+        """Returns all of the spatial axes and of that of `time`, and the selected entry of each other one."""
+        shape, names = self._variable.shape, self._names
+        if unchosen := [axis for axis in self._unchosen if axis != time]:
+            counts = " and ".join(f"{shape[axis]} entries along '{names[axis]}'" for axis in unchosen)
+            line = ", ".join(f"{name}: 0" for k, name in names.items() if shape[k] > 1 and k != time)
+            may_follow = time is None and any(map(self._is_time, unchosen))
+            raise InputError(
+                f"'{self._variable.name}' has {counts}, besides latitude and longitude. Pick one with "
+                f"'select: {{{line}}}': an index from 0, or {{value: ...}} for a coordinate's value."
+                + " Under 'definitions', 'time: {}' follows the records."
+                * may_follow
+            )
+        region = [slice(0, length) for length in shape]
+        for axis, choice in self._choices.items():
+            numbers, words = np.empty(0), []
+            if (scale := self._scales[axis]) and scale.is_text:
+                words = scale.read((slice(0, shape[axis]),)).tolist()
+            elif scale:
+                clock = _clock(scale, marks=False)
+                numbers, words = clock.values, clock.dates(clock.values)
+            index = entry(names[axis], choice, shape[axis], numbers, words)
+            region[axis] = slice(index, index + 1)
+        return tuple(region)
+
+    def time(self) -> tuple[int, Clock]:
+        """Returns the axis along which the records lie, and its coordinate."""
+        field = self._variable.name
+        if not (axes := list(filter(self._is_time, self._unchosen))):
+            if picked := [self._names[axis] for axis in self._choices if self._is_time(axis)]:
+                raise InputError(
+                    f"'select' picks one entry of '{picked[0]}', and 'time' follows all. Keep one."
+                )
+            if not self._unchosen:
+                raise InputError(f"'{field}' has only one record. Remove 'time'.")
+            raise InputError(
+                f"'{field}' has entries along {listing([self._names[axis] for axis in self._unchosen])}, but "
+                "no time. Name its coordinate 'time', or give that units such as 'days since 2000-01-01'."
+            )
+        name, scale = self._names[axes[0]], self._scales[axes[0]]
+        if not scale or scale.is_text:
+            raise InputError(
+                f"'{name}' has no coordinate in numbers, so the times of the records are unknown. Add one, "
+                f"as with xarray's assign_coords({name}=[...])."
+            )
+        if "%" in scale.text("units"):
+            raise InputError(f"'{name}' holds dates as digits. Make them times with: cdo -r copy IN OUT")
+        return axes[0], _clock(scale, marks=True)
+
+    def _is_time(self, axis: int) -> bool:
+        if not (scale := self._scales[axis]):
+            return is_time(self._names[axis], "")
+        return is_time(f"{self._names[axis]} {scale.text('standard_name')}", scale.text("units"))
+
+
+def _clock(scale: Variable, marks: bool) -> Clock:
+    values = unpack(scale, marks=marks, limits=False).values.astype(float).ravel()
+    return Clock(basename(scale.name), values, scale.text("units"), scale.text("calendar"))
 
 
 def _scale(variable: Variable, axis: int, others: list[Variable]) -> Variable | None:
@@ -254,29 +310,3 @@ def _scale(variable: Variable, axis: int, others: list[Variable]) -> Variable | 
     else:
         lists = [other for other in lists if not other.is_text]
     return lists[0] if len(lists) == 1 else None
-
-
-def _dates(scale: Variable, numbers: Array) -> list[str]:
-    """Returns CF times as text, if the units are such.
-
-    An hour is no binary fraction of a day, so 01:00 may be stored as 00:59:46. Such rounding is undone.
-    """
-    import cftime  # It is slow to import.
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            zero, one, *dates = cftime.num2date(
-                np.append([0, 1], numbers), scale.text("units"), scale.text("calendar") or "standard"
-            )
-        seconds = np.array([3600 * d.hour + 60 * d.minute + d.second + 1e-6 * d.microsecond for d in dates])
-        slack, single = _CLOCK_ROUNDING, numbers.astype(np.float32)
-        if (numbers == single).all():
-            slack += float(np.spacing(np.abs(single).max())) * (one - zero).total_seconds()
-        for step in _ROUND_SECONDS:
-            shifts = step * np.round(seconds / step) - seconds
-            if np.abs(shifts).max() < slack:
-                dates = [date + timedelta(seconds=shift) for date, shift in zip(dates, shifts, strict=True)]
-                break
-        return [date.isoformat() for date in dates]
-    except (ValueError, OverflowError, TypeError, AttributeError):
-        return []

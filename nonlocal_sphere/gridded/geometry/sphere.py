@@ -46,7 +46,7 @@ class GriddedField:
     methods work with the series of f sin θ.
     """
 
-    def __init__(self, samples: Samples, warn: Warn) -> None:
+    def __init__(self, samples: Samples, warn: Warn | None) -> None:
         self._samples, self._regular, self._warn = samples, regular(samples, warn), warn
         self.degree = len(self._regular.values) - 1 - (self._regular.rings == "poles")
         """The highest degree that the file holds."""
@@ -61,9 +61,9 @@ class GriddedField:
         """
         whole = self._projection(degree)
         if (held := len(whole) - 1) not in self._distances:
-            self._distances[held] = distance = self._distance(whole)
+            self._distances[held] = distance = self.distance(whole)
             size = math.hypot(harmonics.norm(whole), distance)
-            if held == self.degree and distance > _MISFIT_WORTH_A_WARNING * size:
+            if self._warn and held == self.degree and distance > _MISFIT_WORTH_A_WARNING * size:
                 self._warn(
                     f"Its series misses its own values by {100 * distance / size:.2g}% of their norm, even "
                     f"at degree {held}, the highest that its grid gives. The rest varies too fast from point "
@@ -72,6 +72,10 @@ class GriddedField:
         tail = harmonics.norm(np.where(harmonics.degrees(held) > degree, whole, 0))
         beyond = self._distances[held] if held < self.degree else 0.0
         return harmonics.resize(whole, degree), math.hypot(tail, beyond)
+
+    def series(self, degree: int) -> Array:
+        """Returns U at this degree, and no more."""
+        return harmonics.resize(self._projection(degree), degree)
 
     def on_grid(self, grid: Grid) -> Array:
         """Returns the values of the series where both grids resolve it, and else means over the cells."""
@@ -139,7 +143,7 @@ class GriddedField:
                 return math.inf
         return largest
 
-    def _distance(self, series: Array) -> float:
+    def distance(self, series: Array) -> float:
         """The L2 norm of the file's values less the series."""
         areas = -np.diff(np.cos(self._samples.edges)) * 2 * np.pi / self._samples.values.shape[1]
         return math.hypot(
