@@ -166,3 +166,13 @@ def test_declared_limits_can_be_overruled(path, known, refused):
     data.to_netcdf(path)
     refused("outside its valid_min, 0.*'missing: none'")
     assert known.error(path, missing="none") < 1e-14
+
+
+def test_the_albedo_of_ice_is_no_mark(path, read_grid):
+    lat, lon = np.arange(-88.0, 90, 4), np.arange(0.0, 360, 4)
+    albedo = 0.24 + 0.15 * np.sin(np.radians(lat))[:, None] ** 2 + 0 * lon
+    albedo[:4], albedo[-4:] = 0.7, 0.6
+    xr.DataArray(albedo, [("lat", lat), ("lon", lon)], name="albedo").to_netcdf(path)
+    warnings = []
+    read_grid(path, warn=warnings.append)
+    assert not [text for text in warnings if "mark" in text]

@@ -70,7 +70,10 @@ def _report_marks(name: str, values: Array, given: Marks, warn: Warn) -> None:
                 f"{name} has missing values ({_typed(float(levels[end]))}, a customary mark far from "
                 f"all other values) at {counts[end]} of {values.size} points. {advice([end])}"
             )
-    plateaus = [level for level in levels[counts >= _PLATEAU * values.size] if _is_ordinary(level, levels)]
+    # A fraction that is under twice the next lower value, as the albedo of ice is, is data however rare.
+    is_fraction = (levels > 0) & (levels < 1) & (levels < 2 * np.append(0, levels[:-1]))
+    is_plateau = is_fraction | (counts >= _PLATEAU * values.size)
+    plateaus = [level for level in levels[is_plateau] if _is_ordinary(level, levels)]
     for low, high in sorted(product(range(3), repeat=2), key=sum, reverse=True)[:-1]:
         rest, found = levels[low : len(levels) - high], [*range(low), *range(-high, 0)]
         if (
