@@ -29,7 +29,7 @@ def write(path: Path, form: str, count: int) -> None:
 
 
 def follow(path: Path, count: int) -> list[float]:
-    """Returns the peak memory in MB, and the CPU milliseconds a record to check it and to put it on a grid."""
+    """Returns the peak memory in MB, and the CPU milliseconds to check and to read a record."""
     keys = {"degree": 31, "equations": {"u": "f"}, "initial": {"u": 0}, "time": {"end": count - 1, "step": 1}}
     spec, grid = load_spec(keys | {"definitions": {"f": {"grid": path, "time": {}}}}), gauss_grid(32, 64)
     start = time.process_time()
@@ -47,7 +47,10 @@ def main() -> None:
     header("Format", "Records", "File, MB", "Peak memory, MB", "Check, ms a record", "Read, ms a record")
     for form in ("NETCDF4", "NETCDF3_64BIT_OFFSET"):
         for count in (10, 10_000):
-            with tempfile.TemporaryDirectory() as folder, multiprocessing.get_context("spawn").Pool(1) as fresh:
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                multiprocessing.get_context("spawn").Pool(1) as fresh,
+            ):
                 write(path := Path(folder, "f.nc"), form, count)
                 row([form, count, path.stat().st_size / 1e6, *fresh.apply(follow, (path, count))])
 

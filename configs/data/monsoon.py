@@ -22,4 +22,6 @@ time = ("time", days, {"units": "days since 2001-01-01", "calendar": "noleap"})
 xr.Dataset(
     {name: (("time", "lat", "lon"), f.astype("f4"), {"units": units}) for name, (f, units) in maps.items()},
     {"time": time, "lat": lat, "lon": lon},
-).to_netcdf(Path(__file__).with_suffix(".nc"), engine="h5netcdf", encoding=dict.fromkeys(maps, {"zlib": True}))
+).to_netcdf(
+    Path(__file__).with_suffix(".nc"), engine="h5netcdf", encoding={name: {"zlib": True} for name in maps}
+)

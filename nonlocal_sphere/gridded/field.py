@@ -45,7 +45,9 @@ class Field:
 class Timeline:
     """The times of a field's records, and a way to read each."""
 
-    clock: Clock
+    count: int
+    clock: Callable[[], Clock]
+    """Classic netCDF spreads the times through the whole file, so they are read only on demand."""
     load: Callable[[int], Field]
     depth: int
     """How many records are compressed together."""

@@ -33,8 +33,8 @@ class RecordFile:
         with reading(path, warn) as warn, self._opened() as sources:
             self._meshes = [mesh_of(source, warn) for source in sources]
             first, *others = map(_timeline, sources)
-            self.clock = first.clock
-            if any(not np.array_equal(o.clock.values, self.clock.values, equal_nan=True) for o in others):
+            self.clock = first.clock()
+            if any(not np.array_equal(o.clock().values, self.clock.values, equal_nan=True) for o in others):
                 raise InputError("The two components have different times. Interpolate one to the other's.")
             self._points = len(sources[0].lat.stated) * len(sources[0].lon.stated)
             if (first.depth - 1) * self._points > _POINTS_UNPACKED_IN_VAIN:
@@ -60,7 +60,7 @@ class RecordFile:
         """Returns a record, unless it has changed since it was checked."""
         with reading(self.path, _ignore), self._opened() as sources, self._naming(index):
             timelines = [_timeline(source) for source in sources]
-            is_there = all(index < len(timeline.clock.values) for timeline in timelines)
+            is_there = all(index < timeline.count for timeline in timelines)
             fields = [timeline.load(index) for timeline in timelines if is_there]
             if not is_there or self._checksums[index] not in (-1, _checksum(fields)):
                 raise InputError("It has changed since the run began. Restore the file and resume.")

@@ -10,6 +10,7 @@ import xarray as xr
 
 import nonlocal_sphere
 from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.gridded.containers import classic
 from nonlocal_sphere.problems.sources import Sources
 from nonlocal_sphere.spec.defaults import to_data
 from nonlocal_sphere.spec.load import load_spec
@@ -266,3 +267,11 @@ RECORDS = {"grid": "a.nc", "time": {}}
 def test_mistakes_in_the_spec(keys, words):
     with pytest.raises(InputError, match=words):
         load_spec({key: value for key, value in (spec_with("a.nc") | keys).items() if value})
+
+
+def test_times_that_are_spread_through_a_classic_file(path, monkeypatch):
+    monkeypatch.setattr(classic, "_MAPPED_BYTES", 5000)
+    dataset(MONTHS).to_netcdf(path, format="NETCDF3_CLASSIC", unlimited_dims=["time"])
+    records = records_of(path, 334)
+    assert [records.next_knot(t) for t in MONTHS[:-1] - 15.5] == list(MONTHS[1:] - 15.5)
+    assert records.at(334, GRID).mean() == pytest.approx(11)

@@ -8,6 +8,7 @@ import math
 import mmap
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.gridded.containers.binary import (
     DEFAULT_FILLS,
+    Region,
     Variable,
     damage_refused,
     described,
@@ -22,6 +24,8 @@ from nonlocal_sphere.gridded.containers.binary import (
 )
 
 _TYPES = dict(enumerate(["i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"], 1))
+_MAPPED_BYTES = 2**21
+"""The stretch of the file that a scattered read keeps in memory."""
 
 
 class _Header:
@@ -91,4 +95,17 @@ def _variables(content: mmap.mmap) -> Iterator[Variable]:
                 yield strings(name, labels, data)
             else:
                 fill = DEFAULT_FILLS.get(dtype.str[1:])
-                yield Variable(name, data.shape, labels, attributes, fill, data.__getitem__)
+                yield Variable(name, data.shape, labels, attributes, fill, partial(_read, content, data))
+
+
+def _read(content: mmap.mmap, data: Array, region: Region) -> Array:
+    """Returns a region. One that is spread over many records is copied, and their pages are given back."""
+    view = data[region]
+    count = max(_MAPPED_BYTES // max(view.strides[0], 1), 1)
+    if view.flags.contiguous or len(view) <= count:
+        return view
+    values = np.empty(view.shape, view.dtype)
+    for first in range(0, len(view), count):
+        values[first : first + count] = view[first : first + count]
+        content.madvise(mmap.MADV_DONTNEED)
+    return values

@@ -89,10 +89,11 @@ def variable_source(variables: list[Variable], options: GridOptions) -> Source:
 
     def timeline() -> Timeline:
         variable, others = chosen()
-        axis, clock = others.time()
+        axis, scale = others.time()
         region = others.region(axis)
         return Timeline(
-            clock,
+            variable.shape[axis],
+            lambda: _clock(scale, marks=True),
             lambda k: read(variable, (*region[:axis], slice(k, k + 1), *region[axis + 1 :])),
             variable.compressed_chunks[axis] if variable.compressed_chunks else 1,
         )
@@ -265,7 +266,7 @@ class _OtherAxes:
             region[axis] = slice(index, index + 1)
         return tuple(region)
 
-    def time(self) -> tuple[int, Clock]:
+    def time(self) -> tuple[int, Variable]:
         """Returns the axis along which the records lie, and its coordinate."""
         field = self._variable.name
         if not (axes := list(filter(self._is_time, self._unchosen))):
@@ -287,7 +288,7 @@ class _OtherAxes:
             )
         if "%" in scale.text("units"):
             raise InputError(f"'{name}' holds dates as digits. Make them times with: cdo -r copy IN OUT")
-        return axes[0], _clock(scale, marks=True)
+        return axes[0], scale
 
     def _is_time(self, axis: int) -> bool:
         if not (scale := self._scales[axis]):
