@@ -8,7 +8,7 @@ import typer
 from nonlocal_sphere.cli.display import progress_display
 from nonlocal_sphere.cli.options import VALUES, Cesaro, Fields, Quiet, Raw, RunPath, Times, option
 
-_MAPS, _CURVES = "Maps", "Curves"
+_MAPS, _SECTIONS, _CURVES = "Maps", "Sections", "Curves"
 
 
 Pair = tuple[float, float] | None
@@ -36,7 +36,7 @@ def plot(
     out: Annotated[Path | None, option("FILE", "PNG, PDF or SVG. By default a PNG in the first DIR.")] = None,
     kind: Annotated[
         str | None,
-        option("K", "fields, energy, diagnostics, steps, power, spectrum, errors, branch or sweep."),
+        option("K", "fields, section, energy, diagnostics, steps, power, spectrum, errors, branch or sweep."),
     ] = None,
     dpi: Annotated[int | None, option("N", "Pixels per inch. By default 300 to 600, by the degree.")] = None,
     label: Annotated[list[str] | None, option("TEXT", "A name to show for a run. Once for each DIR.")] = None,
@@ -52,6 +52,12 @@ def plot(
     projection: Projection = None,
     view: View = None,
     graticule: Graticule = False,
+    lat: Annotated[float | None, option("LAT", "Along this parallel, in degrees.", _SECTIONS)] = None,
+    lon: Annotated[float | None, option("LON", "Along this meridian. By default 0.", _SECTIONS)] = None,
+    through: Annotated[
+        tuple[float, float, float, float] | None,
+        option("LAT LON LAT LON", "Round the great circle through two points.", _SECTIONS),
+    ] = None,
     xscale: AxisScale = None,
     yscale: AxisScale = None,
 ) -> None:
@@ -75,6 +81,9 @@ def plot(
         view=view,
         graticule=graticule,
         raw_start=raw_start,
+        lat=lat,
+        lon=lon,
+        through=through,
         xscale=xscale,
         yscale=yscale,
         label=label,

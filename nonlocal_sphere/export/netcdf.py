@@ -13,6 +13,7 @@ from nonlocal_sphere.export.series import Series
 from nonlocal_sphere.running.resources import available_disk, in_bytes
 from nonlocal_sphere.storage.files import LATITUDE, LONGITUDE, cannot_write, streaming_hdf5
 from nonlocal_sphere.storage.reader import choices_by_time, outline
+from nonlocal_sphere.storage.sharp import is_nodal
 from nonlocal_sphere.storage.times import positions
 from nonlocal_sphere.version import __version__
 
@@ -35,6 +36,7 @@ def write_netcdf(series: Series, path: Path) -> None:
         "lat": (series.lat, LATITUDE),
         "lon": (series.lon, LONGITUDE),
     }
+    origin = "values" if is_nodal(series.run) else "coefficients"
     shape = len(series.times), len(series.lat), len(series.lon)
     choices, rows = choices_by_time(series.run), positions(series.run.times, series.times, series.run.path)
     _require_room(np.dtype(float).itemsize * len(series.variables) * math.prod(shape), path)
@@ -49,7 +51,7 @@ def write_netcdf(series: Series, path: Path) -> None:
             Conventions="CF-1.8",
             title=outline(series.run).name,
             source=f"nlsphere {__version__}",
-            history=f"Exported by nlsphere {__version__} from the coefficients of the snapshots",
+            history=f"Exported by nlsphere {__version__} from the {origin} of the snapshots",
             run_state=series.run.status["state"],
             spec=yaml.safe_dump(series.run.spec, sort_keys=False, default_flow_style=None),
         )

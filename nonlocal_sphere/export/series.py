@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.progress import Progress
@@ -10,7 +12,8 @@ from nonlocal_sphere.spec.constants import constants_of, evaluate_number
 from nonlocal_sphere.storage.columns import names_diagnostics
 from nonlocal_sphere.storage.fields import real_parts
 from nonlocal_sphere.storage.reader import Run
-from nonlocal_sphere.storage.selection import cesaro_order, highest_degree, snapshot_times
+from nonlocal_sphere.storage.selection import highest_degree, snapshot_times
+from nonlocal_sphere.storage.sharp import is_nodal, order_of_means, refuse_idle_means
 from nonlocal_sphere.transform.evaluate import RingSampler, cell_centres
 from nonlocal_sphere.transform.grids import longitudes
 
@@ -35,7 +38,8 @@ class Series:
             if names_diagnostics(run, [name]):
                 raise InputError(f"--field: {name} is a diagnostic. Export it alone, to a .csv file.")
         self.times = snapshot_times(run, selection.times)
-        self.cesaro = cesaro_order(run, selection.cesaro)
+        refuse_idle_means([run], selection.cesaro)
+        self.cesaro = order_of_means(run, selection.cesaro)
         nlat, nlon = selection.grid or (len(run.lat), len(run.lon))
         if min(nlat, nlon) < 1 or nlat * nlon > _MOST_POINTS:
             raise InputError(
@@ -54,12 +58,27 @@ class Series:
 
     def frames(self, lat: Array) -> Iterator[tuple[float, Iterator[tuple[str, Array]]]]:
         """Each time, with each variable's values of shape (lat, lon)."""
-        sampler = RingSampler(highest_degree(self.run, self.times), lat, threads=1)
+        run = self.run
+        sampler = None if is_nodal(run) else RingSampler(highest_degree(run, self.times), lat, threads=1)
 
         def variables(time: float) -> Iterator[tuple[str, Array]]:
             for name, (part, order) in self.variables.items():
-                yield name, sampler.on_grid(self.run.coefficients(part, time, cesaro=order), len(self.lon))
+                if sampler:
+                    yield name, sampler.on_grid(run.coefficients(part, time, cesaro=order), len(self.lon))
+                else:
+                    yield name, self._sharp_values(part, time, lat)
 
         for done, time in enumerate(self.times):
             self._progress(done / len(self.times), f"t = {time:g}")
             yield time, variables(time)
+
+    def _sharp_values(self, part: str, time: float, lat: Array) -> Array:
+        """Of a nodal run: as saved on the rings of its own grid, and interpolated elsewhere."""
+        run = self.run
+        is_saved = np.isin(lat, run.lat) & (len(self.lon) == len(run.lon))
+        values = np.empty((len(lat), len(self.lon)))
+        if is_saved.any():
+            values[is_saved] = run.values(part, time)[np.isin(run.lat, lat)]
+        if not is_saved.all():
+            values[~is_saved] = run.values(part, time, lat=lat[~is_saved], lon=self.lon)
+        return values

@@ -15,6 +15,7 @@ from nonlocal_sphere.plotting.convergence import draw_errors
 from nonlocal_sphere.plotting.curves import draw_diagnostics, draw_energy, draw_power
 from nonlocal_sphere.plotting.look import Look
 from nonlocal_sphere.plotting.maps import draw_fields
+from nonlocal_sphere.plotting.section import draw_section
 from nonlocal_sphere.plotting.spectra import draw_spectra
 from nonlocal_sphere.plotting.steps import draw_steps
 from nonlocal_sphere.plotting.subjects import Subject, named
@@ -22,6 +23,7 @@ from nonlocal_sphere.plotting.sweeps import draw_sweep
 from nonlocal_sphere.storage.columns import names_diagnostics
 from nonlocal_sphere.storage.destination import ending_of
 from nonlocal_sphere.storage.reader import Run, outline
+from nonlocal_sphere.storage.sharp import refuse_idle_means
 from nonlocal_sphere.text import spelled
 
 
@@ -36,6 +38,7 @@ _VALUES = ("field", "times", "cesaro")
 _MAPS = (*_VALUES, "part", "cmap", "limits", "scale", "projection", "view", "graticule")
 KINDS = {
     "fields": Kind(draw_fields, (*_MAPS, "raw-start")),
+    "section": Kind(draw_section, (*_VALUES, "part", "lat", "lon", "through", "yscale")),
     "energy": Kind(draw_energy, _AXES),
     "diagnostics": Kind(draw_diagnostics, ("field", *_AXES)),
     "steps": Kind(draw_steps, _AXES),
@@ -75,6 +78,8 @@ def draw(runs: Sequence[Run], kind: str, look: Look) -> Figure:
             raise InputError(
                 f"--{option} does not apply to a picture of {kind}. Remove it, or give --kind {others}."
             )
+    if kind != "power":
+        refuse_idle_means([each for run in runs for each in run.members or [run]], look.cesaro)
     figure = KINDS[kind].draw(named(runs, look.label), look)
     for axes in figure.axes:
         for name, scale in (("x", look.xscale), ("y", look.yscale)):
@@ -103,6 +108,8 @@ def _chosen_kind(runs: Sequence[Run], kind: str | None, look: Look) -> str:
 
 
 def _usual_kind(run: Run, look: Look) -> str:
+    if {"lat", "lon", "through"} & set(look.given()):
+        return "section"
     if outline(run).is_spectrum:
         return "errors" if outline(run).measures_methods else "spectrum"
     if outline(run).is_convergence:

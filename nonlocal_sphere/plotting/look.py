@@ -1,14 +1,17 @@
 """What the user may choose about a picture."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.colors import Colormap
 
 from nonlocal_sphere.errors import InputError, about, did_you_mean
+from nonlocal_sphere.plotting.circles import Circle, great_circle, meridian, parallel
 from nonlocal_sphere.plotting.projections import PROJECTIONS, Projection
 from nonlocal_sphere.storage.selection import Listed, asked_names, asked_order, asked_times
 from nonlocal_sphere.text import spelled
@@ -21,6 +24,14 @@ _CHOICES = {
     "xscale": _AXIS_SCALES,
     "yscale": _AXIS_SCALES,
 }
+_NUMBERS: dict[str, Any] = {
+    "limits": (0, 1),
+    "view": (30, 60),
+    "lat": 30,
+    "lon": 60,
+    "through": (0, 0, 30, 60),
+}
+"""The options that are numbers, each with an example."""
 
 
 @dataclass(kw_only=True)
@@ -38,6 +49,9 @@ class Look:
     projection: str | None = None
     view: tuple[float, float] | None = None
     graticule: bool = False
+    lat: float | None = None
+    lon: float | None = None
+    through: tuple[float, ...] | None = None
     xscale: str | None = None
     yscale: str | None = None
     label: Sequence[str] = ()
@@ -58,9 +72,9 @@ class Look:
         for name in others.keys() - known:
             hint = did_you_mean(name, known) or f" They are {', '.join(known)}."
             raise InputError(f"'{name}' is not an option of a picture.{hint}")
-        for name in ("limits", "view"):
+        for name, example in _NUMBERS.items():
             if others.get(name) is not None:
-                others[name] = _pair(name, others[name])
+                others[name] = _numbers(name, others[name], example)
         return cls(
             field=asked_names(field),
             times=asked_times(times),
@@ -85,6 +99,8 @@ class Look:
             raise InputError("--limits and --scale both set the range of the colours. Give one.")
         if self.view and not (abs(self.view[0]) <= 90 and math.isfinite(self.view[1])):
             raise InputError("--view: give a latitude from -90 to 90 and a longitude, such as --view 30 60.")
+        if sum(choice is not None for choice in (self.lat, self.lon, self.through)) > 1:
+            raise InputError("--lat, --lon and --through each choose the circle of a section. Give one.")
 
     def given(self) -> list[str]:
         """As the command line spells them."""
@@ -101,10 +117,16 @@ class Look:
         kind = PROJECTIONS[self.projection or "globe"]
         return kind(*(self.view or kind.usual_view))
 
+    def make_circle(self) -> Circle:
+        if self.through:
+            return great_circle(self.through)
+        return meridian(self.lon or 0) if self.lat is None else parallel(self.lat)
 
-def _pair(name: str, values: Any) -> tuple[float, float]:
-    try:
-        first, second = map(float, values)
-    except (TypeError, ValueError):
-        raise InputError(f"{name}: give two numbers, such as {name}=(0, 1).") from None
-    return first, second
+
+def _numbers(name: str, given: Any, example: Any) -> Any:
+    """As many as the example has."""
+    with contextlib.suppress(TypeError, ValueError):
+        values = np.array(given, float).reshape(np.shape(example))
+        return tuple(values.tolist()) if values.ndim else float(values)
+    count = {1: "a number", 2: "two numbers", 4: "four numbers"}[np.size(example)]
+    raise InputError(f"{name}: give {count}, such as {name}={example}.")

@@ -22,7 +22,8 @@ from nonlocal_sphere.plotting.subjects import (
 )
 from nonlocal_sphere.storage.files import DamagedError
 from nonlocal_sphere.storage.reader import Run, headers, outline
-from nonlocal_sphere.storage.selection import cesaro_order, highest_degree, snapshot_times
+from nonlocal_sphere.storage.selection import highest_degree, snapshot_times
+from nonlocal_sphere.storage.sharp import order_of_means
 from nonlocal_sphere.storage.times import EVERY, LAST, position, shared_times
 from nonlocal_sphere.transform.coefficients import relative_error
 
@@ -39,7 +40,7 @@ def draw_fields(subjects: Sequence[Subject], look: Look) -> Figure:
         return _draw([_steady_row(subjects, look)], look)
     rows = []
     for subject, times in zip(subjects, _times_of([run for _, run in subjects], look), strict=True):
-        run, order = subject.run, cesaro_order(subject.run, look.cesaro)
+        run, order = subject.run, order_of_means(subject.run, look.cesaro)
         spares_start = bool(order) and look.raw_start
         side = f"{subject.name}\n{means_label(order)}{', t > 0' * spares_start}".strip()
         for field in look.field or run.fields[:1]:
@@ -101,7 +102,7 @@ def _steady_row(subjects: Sequence[Subject], look: Look) -> list[Cell]:
     """The right-hand side is shown again only where it changes."""
     row, shown = [], None
     for subject in subjects:
-        run, order = subject.run, cesaro_order(subject.run, look.cesaro)
+        run, order = subject.run, order_of_means(subject.run, look.cesaro)
         titles = {"f": "Right-hand side", "u": "Solution"} if outline(run).is_elliptic else {}
         for field in look.field or steady_fields(run):
             heading = subject.label if len(subjects) > 1 else titles.get(field, "")
@@ -111,12 +112,12 @@ def _steady_row(subjects: Sequence[Subject], look: Look) -> list[Cell]:
                     continue
                 shown = f
             for time in snapshot_times(run, look.times or [LAST]):
-                remark = ", ".join(filter(None, [_place_on_branch(run, time), means_label(order)]))
+                remark = ", ".join(filter(None, [place_on_branch(run, time), means_label(order)]))
                 row.append(Cell(Source(run, field, time, order), heading, remark=remark))
     return row
 
 
-def _place_on_branch(run: Run, time: float) -> str:
+def place_on_branch(run: Run, time: float) -> str:
     value = headers(run)[position(run.times, time, run.path)].parameter
     return "" if value is None else f"{outline(run).continued} = {number(value)}"
 
@@ -130,7 +131,7 @@ def _member_cell(run: Run | None, look: Look) -> Cell:
         raise
     except InputError:
         return Cell(None, remark=", ".join(filter(None, ["no snapshot", state_of(run)])))
-    order = cesaro_order(run, look.cesaro)
+    order = order_of_means(run, look.cesaro)
     facts = [*time_labels([time] * (outline(run).is_evolution)), means_label(order), _ending(run, time)]
     return Cell(
         Source(run, (look.field or run.fields)[0], time, order), remark=", ".join(filter(None, facts))

@@ -20,7 +20,8 @@ from nonlocal_sphere.plotting.subjects import named
 from nonlocal_sphere.progress import Progress
 from nonlocal_sphere.storage.destination import creating, ending_of
 from nonlocal_sphere.storage.reader import Run
-from nonlocal_sphere.storage.selection import cesaro_order, highest_degree, snapshot_times
+from nonlocal_sphere.storage.selection import highest_degree, snapshot_times
+from nonlocal_sphere.storage.sharp import order_of_means, refuse_idle_means
 
 _SURVEY_SHARE = 0.15
 """About how much of the time goes on finding the extrema of all frames."""
@@ -32,6 +33,7 @@ def write_movie(run: Run, path: Path | None, look: Look, fps: float, progress: P
     ffmpeg = find_ffmpeg() if ending_of(path, ("gif", "mp4")) == "mp4" else None
     if not 0.1 <= fps <= (240 if ffmpeg else 50):
         raise InputError(f"--fps is {fps:g}. Give a rate from 0.1 to 50, or to 240 for MP4.")
+    refuse_idle_means([run], look.cesaro)
     times = snapshot_times(run, look.times)
     if len(times) < 2:
         raise InputError(
@@ -51,7 +53,7 @@ def write_movie(run: Run, path: Path | None, look: Look, fps: float, progress: P
 
 
 def _frames(run: Run, times: list[float], look: Look, progress: Progress) -> Iterator[Image.Image]:
-    order, headings = cesaro_order(run, look.cesaro), time_labels(times)
+    order, headings = order_of_means(run, look.cesaro), time_labels(times)
     sources = [Source(run, field, times[0], order) for field in look.field or run.fields[:1]]
     note = ", ".join(filter(None, [named([run])[0].label, means_label(order)]))
     sheet = Sheet([[Cell(source, headings[0]) for source in sources]], look, f"{note}.")
