@@ -1,6 +1,7 @@
 """Users' text, as they type it and as editors and spreadsheets save it."""
 
 import codecs
+import json
 import re
 from collections.abc import Collection
 
@@ -46,6 +47,17 @@ def spelled(value: object, options: Collection[str]) -> str:
     raise InputError(
         f"unknown choice '{word}'.{did_you_mean(word, options)} The choices are {', '.join(options)}."
     )
+
+
+def as_typed(value: object) -> str:
+    """A value of a spec as one writes it in YAML: an expression alone, and no quotes."""
+    if isinstance(value, dict):
+        if list(value) == ["expression"]:
+            return as_typed(value["expression"])
+        return f"{{{', '.join(f'{key}: {as_typed(item)}' for key, item in value.items())}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_typed, value))}]"
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
 
 
 def _encodings(raw: bytes) -> list[str]:

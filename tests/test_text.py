@@ -3,11 +3,12 @@
 import gzip
 
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.text import decode, plain_signs
+from nonlocal_sphere.text import as_typed, decode, plain_signs
 
 TEXT = "name: café\nlat: 45° – 3\n"
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
@@ -46,3 +47,10 @@ def test_any_bytes_give_text_or_our_error(raw):
 
 def test_plain_signs():
     assert plain_signs("−1\u00a0–\u20092e−3\u202fé") == "-1 - 2e-3 é"
+
+
+@pytest.mark.parametrize(
+    "typed", ["x*y", "0.1", "2", "true", "[1, 2.5]", "{random: {degree: 8, scale: 0.1}}"]
+)
+def test_a_value_is_shown_as_it_was_typed(typed):
+    assert as_typed(yaml.safe_load(typed)) == as_typed({"expression": yaml.safe_load(typed)}) == typed

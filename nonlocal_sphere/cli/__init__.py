@@ -10,11 +10,13 @@ from typing import Annotated
 import typer
 
 from nonlocal_sphere.cli import eigen, export, pictures, results, running, specs
-from nonlocal_sphere.cli.display import tell
+from nonlocal_sphere.cli.display import say
+from nonlocal_sphere.cli.help import PlainCommand, PlainGroup
 from nonlocal_sphere.errors import InaccurateError, NlsphereError, ResourceError, StoppedError
 from nonlocal_sphere.version import __version__
 
 app = typer.Typer(
+    cls=PlainGroup,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -33,7 +35,7 @@ for panel, commands in {
     ],
 }.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)  # type: ignore[type-var]
+        app.command(cls=PlainCommand, rich_help_panel=panel)(command)  # type: ignore[type-var]
 
 
 def _show_version(asked: bool) -> None:
@@ -58,7 +60,7 @@ class _Messages(logging.Handler):
     """Plain text on whatever standard error is now, so that it scrolls above a progress bar."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        tell(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def main() -> None:
@@ -70,16 +72,16 @@ def main() -> None:
     try:
         app(prog_name="nlsphere")
     except NlsphereError as error:
-        tell(str(error) if isinstance(error, StoppedError | InaccurateError) else f"Error: {error}")
+        say(str(error) if isinstance(error, StoppedError | InaccurateError) else f"Error: {error}")
         sys.exit(error.exit_code)
     except UnicodeEncodeError as error:
-        tell(f"Error: this locale cannot write {error.object[:80]!r}. Set PYTHONUTF8=1, or use ASCII names.")
+        say(f"Error: this locale cannot write {error.object[:80]!r}. Set PYTHONUTF8=1, or use ASCII names.")
         sys.exit(ResourceError.exit_code)
     except MemoryError:
-        tell("Error: the memory ran out. Lower the degree, or ask for more memory.")
+        say("Error: the memory ran out. Lower the degree, or ask for more memory.")
         sys.exit(ResourceError.exit_code)
     except OSError as error:
-        tell(f"Error: {error.filename or 'output'}: {os.strerror(error.errno) if error.errno else error}.")
+        say(f"Error: {error.filename or 'output'}: {os.strerror(error.errno) if error.errno else error}.")
         sys.exit(ResourceError.exit_code)
     finally:
         gc.freeze()  # Spares the collections at exit, which are a good part of a short command's time.

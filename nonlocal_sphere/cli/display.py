@@ -3,12 +3,15 @@
 import contextlib
 import json
 import math
+import os
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, cast
+from typing import Any, TextIO, cast
 
 _FIRST_LINE_SECONDS, _MOST_SECONDS_BETWEEN_LINES = 5.0, 600.0
+_FEWEST_COLUMNS = 20
 
 
 def tell(message: str) -> None:
@@ -19,6 +22,36 @@ def tell(message: str) -> None:
             file=sys.stderr,
             flush=True,
         )
+
+
+def say(message: str) -> None:
+    """Sentences on standard error. They wrap between words on a terminal, and never in a log."""
+    tell(_wrapped(message, _columns_of(sys.stderr)))
+
+
+def _columns_of(stream: TextIO) -> int:
+    """0 unless it is a terminal."""
+    try:
+        return os.get_terminal_size(stream.fileno()).columns
+    except (AttributeError, OSError, ValueError):
+        return 0
+
+
+def _wrapped(message: str, columns: int) -> str:
+    """Paths stay whole, and so does a command at the end of a line, so that they can be copied."""
+    if columns < _FEWEST_COLUMNS:
+        return message
+    wrapper = textwrap.TextWrapper(
+        columns - 1, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    lines = []
+    for line in message.split("\n"):
+        words, found, command = line.rpartition(": nlsphere ")
+        if found and len(line) >= columns:
+            lines += [wrapper.fill(f"{words}:"), f"  nlsphere {command}"]
+        else:
+            lines.append(wrapper.fill(line))
+    return "\n".join(lines)
 
 
 def table(columns: Mapping[str, Iterable[Any]], digits: int = 8) -> str:
@@ -35,8 +68,14 @@ def _cell(value: Any, digits: int) -> str:
 
 
 def labelled(lines: Sequence[tuple[str, str]]) -> str:
+    """For standard output. On a terminal, a long text wraps within its own column."""
     width = max(len(label) for label, _ in lines)
-    return "\n".join(f"{label:{width}}  {text}".rstrip() for label, text in lines)
+    room = _columns_of(sys.stdout) - width - 2
+    margin = "\n" + " " * width
+    rows = (
+        f"{label:{width}}  " + _wrapped(text, room).replace("\n  ", f"{margin}  ") for label, text in lines
+    )
+    return "\n".join(map(str.rstrip, rows))
 
 
 def as_json(data: Any) -> str:

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from nonlocal_sphere.cli.display import as_json, table, tell
-from nonlocal_sphere.cli.options import PlotFile, option
+from nonlocal_sphere.cli.display import as_json, say, table
+from nonlocal_sphere.cli.options import FontSize, Math, PlotFile, Title, Width, look_of, option
 from nonlocal_sphere.errors import InputError, about
 
 _MAX_DEGREE = 10**7
@@ -24,20 +24,24 @@ def eigen(
         str, option("M", "recurrence, or the paper's quadrature, asymptotic or hybrid.")
     ] = "recurrence",
     format: Annotated[
-        str | None, option("table|csv|json", "By default table, or as the ending of --out says.")
+        str | None, option("F", "table, csv or json. By default as the ending of --out says.")
     ] = None,
     out: Annotated[Path | None, option("FILE", "Write to this file.")] = None,
     plot: PlotFile = None,
     kernel: Annotated[str | None, option("EXPR", "Your own kernel, in the distance r.", _OTHERS)] = None,
     distance: Annotated[
-        str, option("euclidean|geodesic", "With geodesic, delta goes up to pi.", _OTHERS)
+        str, option("NAME", "euclidean, or geodesic, with which delta goes up to pi.", _OTHERS)
     ] = "euclidean",
-    form: Annotated[str, option("diffusion|convolution", "A convolution averages.", _OTHERS)] = "diffusion",
+    form: Annotated[str, option("NAME", "diffusion, or convolution, which averages.", _OTHERS)] = "diffusion",
     normalize: Annotated[
         bool, typer.Option(help="Scale the kernel as a spec does.", rich_help_panel=_OTHERS)
     ] = True,
     fractional: Annotated[str | None, option("S", "The eigenvalues -(l(l+1))^S.", _OTHERS)] = None,
     symbol: Annotated[str | None, option("EXPR", "Any eigenvalues, in the degree l.", _OTHERS)] = None,
+    width: Width = None,
+    font_size: FontSize = None,
+    title: Title = None,
+    math: Math = False,
 ) -> None:
     """Print an operator's eigenvalues for the degrees 0 to N.
 
@@ -46,6 +50,7 @@ def eigen(
     from nonlocal_sphere.spectrum.operators import Operator
     from nonlocal_sphere.text import spelled
 
+    look = look_of(plot, width=width, font_size=font_size, title=title, math=math)
     if degree > _MAX_DEGREE:
         raise InputError(f"--degree is {degree}, and the limit is {_MAX_DEGREE}.")
     ending = out.suffix[1:].lower() if out else ""
@@ -66,11 +71,11 @@ def eigen(
     operator = Operator(**description)
     values, warning = operator.spectrum(degree, {})
     if warning:
-        tell(f"Warning: {warning}")
-    if plot:
+        say(f"Warning: {warning}")
+    if plot and look:
         from nonlocal_sphere.plotting import plot_eigenvalues
 
-        plot_eigenvalues(values, str(operator), plot)
+        plot_eigenvalues(values, operator.given(), plot, look)
 
     columns = {"degree": list(range(degree + 1)), "eigenvalue": values.tolist()}
     if format == "json":

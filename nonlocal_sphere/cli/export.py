@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from nonlocal_sphere.cli.display import progress_display, tell
+from nonlocal_sphere.cli.display import progress_display, say
+from nonlocal_sphere.cli.numbered import mention_newer
 from nonlocal_sphere.cli.options import Cesaro, Fields, Quiet, Raw, RunPath, Times, option
 
 
@@ -36,5 +37,7 @@ def export(
     with progress_display(quiet) as progress:
         export_run(run, out, selection, table, progress)
     if state != "finished":
-        tell(f"Warning: the run's state is {state}, so the file holds only what it had saved.")
+        say(f"Warning: the run's state is {state}, so the file holds only what it had saved.")
     print(out)
+    if not quiet:
+        mention_newer([directory])

@@ -1,9 +1,14 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from nonlocal_sphere.errors import InputError
+
+if TYPE_CHECKING:
+    from nonlocal_sphere.plotting import Look
 
 SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A YAML spec.", show_default=False)]
 RunPath = Annotated[Path, typer.Argument(metavar="DIR", help="A run directory.", show_default=False)]
@@ -32,3 +37,25 @@ Fields = Annotated[
 Times = Annotated[list[str] | None, option("0,1,4", "Times of snapshots, or last, or all.", VALUES)]
 Cesaro = Annotated[float | None, option("K", "The order of Cesaro means. By default the run's.", VALUES)]
 Raw = Annotated[bool, typer.Option("--raw", help="No Cesaro means.", rich_help_panel=VALUES)]
+
+PRINT = "For print"
+Width = Annotated[
+    str | None, option("LENGTH", "Exactly this wide: column, page, 8.6cm, 3.4in or 246pt.", PRINT)
+]
+FontSize = Annotated[float | None, option("POINTS", "The size of the text. By default 8.", PRINT)]
+Title = Annotated[str | None, option("TEXT", "Above the figure. '' removes it.", PRINT)]
+Math = Annotated[
+    bool, typer.Option("--math", help="Typeset what your labels have between two $.", rich_help_panel=PRINT)
+]
+
+
+def look_of(plot: Path | None, **options: Any) -> "Look | None":
+    """For a command that draws only if it is given `--plot`."""
+    if plot:
+        from nonlocal_sphere.plotting import Look
+
+        return Look.asked(**options)
+    for name, value in options.items():
+        if value is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} applies to a picture. Add --plot FILE.")
+    return None

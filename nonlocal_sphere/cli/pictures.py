@@ -1,12 +1,28 @@
 """`plot` and `movie`."""
 
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from nonlocal_sphere.cli.display import progress_display
-from nonlocal_sphere.cli.options import VALUES, Cesaro, Fields, Quiet, Raw, RunPath, Times, option
+from nonlocal_sphere.cli.numbered import mention_newer
+from nonlocal_sphere.cli.options import (
+    PRINT,
+    VALUES,
+    Cesaro,
+    Fields,
+    FontSize,
+    Math,
+    Quiet,
+    Raw,
+    RunPath,
+    Times,
+    Title,
+    Width,
+    option,
+)
 
 _MAPS, _SECTIONS, _CURVES = "Maps", "Sections", "Curves"
 
@@ -27,6 +43,8 @@ Graticule = Annotated[
     bool, typer.Option("--graticule", help="Lines every 30 degrees.", rich_help_panel=_MAPS)
 ]
 AxisScale = Annotated[str | None, option("S", "linear, log or symlog.", _CURVES)]
+AxisEnds = Annotated[Pair, option("LOW HIGH", "The ends of the axis.", _CURVES)]
+AxisLabel = Annotated[list[str] | None, option("TEXT", "Once for each panel, or once for all.", _CURVES)]
 
 
 def plot(
@@ -60,36 +78,34 @@ def plot(
     ] = None,
     xscale: AxisScale = None,
     yscale: AxisScale = None,
+    xlim: AxisEnds = None,
+    ylim: AxisEnds = None,
+    xlabel: AxisLabel = None,
+    ylabel: AxisLabel = None,
+    width: Width = None,
+    height: Annotated[str | None, option("LENGTH", "Of a figure of curves, such as 6cm.", PRINT)] = None,
+    font_size: FontSize = None,
+    title: Title = None,
+    panel_title: Annotated[
+        list[str] | None, option("TEXT", "Once for each panel, or once for all. '' removes them.", PRINT)
+    ] = None,
+    panel_letters: Annotated[
+        bool,
+        typer.Option("--panel-letters", help="Mark the panels (a), (b) and so on.", rich_help_panel=PRINT),
+    ] = False,
+    note: Annotated[str | None, option("TEXT", "The line below maps. '' removes it.", PRINT)] = None,
+    math: Math = False,
 ) -> None:
     """Draw what suits a run, or compare several, and print the picture's path.
 
     Example: nlsphere plot runs/quickstart --times 2,16 --projection mollweide --out phases.pdf
     """
+    options = _picture_options(locals(), but=("directories", "out", "kind"))
     from nonlocal_sphere.plotting import Look, plot_runs
     from nonlocal_sphere.storage.reader import Run
 
-    look = Look.asked(
-        field=field,
-        part=part,
-        times=times,
-        cesaro=cesaro,
-        raw=raw,
-        cmap=cmap,
-        limits=limits,
-        scale=scale,
-        projection=projection,
-        view=view,
-        graticule=graticule,
-        raw_start=raw_start,
-        lat=lat,
-        lon=lon,
-        through=through,
-        xscale=xscale,
-        yscale=yscale,
-        label=label,
-        dpi=dpi,
-    )
-    print(plot_runs([Run(directory) for directory in directories], out, kind, look))
+    print(plot_runs([Run(directory) for directory in directories], out, kind, Look.asked(**options)))
+    mention_newer(directories)
 
 
 def movie(
@@ -108,29 +124,25 @@ def movie(
     projection: Projection = None,
     view: View = None,
     graticule: Graticule = False,
+    font_size: FontSize = None,
+    title: Title = None,
+    math: Math = False,
     quiet: Quiet = False,
 ) -> None:
     """Make a movie with a frame for each snapshot, and print its path.
 
     Example: nlsphere movie runs/quickstart --fps 2 --out phases.gif
     """
+    options = _picture_options(locals(), but=("directory", "out", "fps", "quiet"))
     from nonlocal_sphere.plotting import Look, write_movie
     from nonlocal_sphere.storage.reader import Run
 
-    look = Look.asked(
-        field=field,
-        part=part,
-        times=times,
-        cesaro=cesaro,
-        raw=raw,
-        cmap=cmap,
-        limits=limits,
-        scale=scale,
-        projection=projection,
-        view=view,
-        graticule=graticule,
-        dpi=dpi,
-    )
     with progress_display(quiet) as progress:
-        path = write_movie(Run(directory), out, look, fps, progress)
+        path = write_movie(Run(directory), out, Look.asked(**options), fps, progress)
     print(path)
+    if not quiet:
+        mention_newer([directory])
+
+
+def _picture_options(arguments: Mapping[str, Any], but: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if name not in but}

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from nonlocal_sphere.cli.display import as_json, labelled, progress_display, table
+from nonlocal_sphere.cli.numbered import mention_newer
 from nonlocal_sphere.cli.options import Json, Quiet, RunPath, Threads
 from nonlocal_sphere.errors import InputError
 
@@ -61,6 +62,7 @@ def info(directory: RunPath, json: Json = False) -> None:
         *(("warning", warning) for warning in status.get("warnings", [])),
     ]
     print(f"{labelled([line for line in lines if line[1]])}\n\n{results_of(run)}".rstrip())
+    mention_newer([directory])
 
 
 def compare(

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from nonlocal_sphere.cli.display import progress_display, tell
+from nonlocal_sphere.cli.display import progress_display, say, tell
+from nonlocal_sphere.cli.numbered import mention_numbered
 from nonlocal_sphere.cli.options import Quiet, RunPath, Settings, SpecPath, Threads
 from nonlocal_sphere.errors import InaccurateError, InputError, NlsphereError
 
@@ -92,6 +93,11 @@ def _run(spec: Path, out: Path | None, walltime: str | None, quiet: bool, **opti
     from nonlocal_sphere.running.stop import parse_duration
     from nonlocal_sphere.storage.reader import Run
 
+    def show_path(path: Path) -> None:
+        if out is None and not quiet:
+            mention_numbered(path)
+        print(path)
+
     if quiet:
         logging.getLogger("nonlocal_sphere").setLevel(logging.WARNING)
     seconds = None if walltime is None else parse_duration(walltime)
@@ -105,9 +111,11 @@ def _run(spec: Path, out: Path | None, walltime: str | None, quiet: bool, **opti
                 tell("\n".join(filter(None, [timing_of(kept.status), results_of(kept)])))
             elif not quiet and (kept.sweep or kept.errors):
                 tell(results_of(kept))
-            print(error.directory)
+            show_path(error.directory)
         raise
     if not quiet:
         status = result.status
-        tell("\n".join(filter(None, [f"{status['message']} {timing_of(status)}", results_of(result)])))
-    print(result.path)
+        say(f"{status['message']} {timing_of(status)}")
+        if results := results_of(result):
+            tell(results)
+    show_path(result.path)

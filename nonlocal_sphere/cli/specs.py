@@ -5,13 +5,23 @@ from typing import Annotated
 
 import typer
 
-from nonlocal_sphere.cli.display import as_json, labelled, table, tell
-from nonlocal_sphere.cli.options import Json, PlotFile, Settings, SpecPath
+from nonlocal_sphere.cli.display import as_json, labelled, say, table
+from nonlocal_sphere.cli.options import (
+    FontSize,
+    Json,
+    Math,
+    PlotFile,
+    Settings,
+    SpecPath,
+    Title,
+    Width,
+    look_of,
+)
 from nonlocal_sphere.errors import about
 
 
 def init(
-    example: Annotated[str | None, typer.Argument(metavar="[EXAMPLE]", help="Its name, as listed.")] = None,
+    example: Annotated[str | None, typer.Argument(metavar="EXAMPLE", help="Its name, as listed.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write it to.")] = Path(),
 ) -> None:
     """List the shipped examples, or write one out with its data files.
@@ -24,7 +34,7 @@ def init(
         print(labelled([(name, summary(path)) for name, path in examples().items()]))
     else:
         print(path := write_example(example, out))
-        tell(f"Run it with: nlsphere run {path}")
+        say(f"Run it with: nlsphere run {path}")
 
 
 def check(spec: SpecPath, settings: Settings = None) -> None:
@@ -70,7 +80,7 @@ def check(spec: SpecPath, settings: Settings = None) -> None:
         )
     print(labelled(lines))
     for warning in job.warnings:
-        tell(f"Warning: {warning}")
+        say(f"Warning: {warning}")
 
 
 def schema() -> None:
@@ -89,14 +99,26 @@ def schema() -> None:
     )
 
 
-def stability(spec: SpecPath, settings: Settings = None, json: Json = False, plot: PlotFile = None) -> None:
-    """Show the growth rate of each degree about the uniform steady state nearest the initial mean.
+def stability(
+    spec: SpecPath,
+    settings: Settings = None,
+    json: Json = False,
+    every: Annotated[bool, typer.Option("--all", help="List every degree, in place of the bands.")] = False,
+    plot: PlotFile = None,
+    width: Width = None,
+    font_size: FontSize = None,
+    title: Title = None,
+    math: Math = False,
+) -> None:
+    """Show which degrees grow, and how fast, about the uniform steady state nearest the initial mean.
 
     Example: nlsphere stability brusselator-nonlocal.yaml --plot rates.png
     """
+    from nonlocal_sphere.cli.bands import ranges, table_of_bands
     from nonlocal_sphere.running.stability import stability_of
     from nonlocal_sphere.spec.load import load_spec, parse_overrides
 
+    look = look_of(plot, width=width, font_size=font_size, title=title, math=math)
     loaded = load_spec(spec, parse_overrides(settings or []))
     with about(spec):
         result, warnings = stability_of(loaded)
@@ -107,10 +129,10 @@ def stability(spec: SpecPath, settings: Settings = None, json: Json = False, plo
         "frequency": result.frequency.tolist(),
     }
     fastest = int(rates.argmax())
-    if plot:
+    if plot and look:
         from nonlocal_sphere.plotting import plot_stability
 
-        plot_stability(result, str(loaded.name), plot)
+        plot_stability(result, str(loaded.name), plot, look)
     if json:
         print(
             as_json(
@@ -128,15 +150,9 @@ def stability(spec: SpecPath, settings: Settings = None, json: Json = False, plo
                 "steady state",
                 ", ".join(f"{name} = {value:.12g}" for name, value in result.steady_state.items()),
             ),
-            ("unstable degrees", _ranges(unstable) or "none"),
+            ("unstable degrees", ranges(unstable) or "none"),
             ("fastest degree", f"{fastest}, with the growth rate {rates[fastest]:.6g}"),
         ]
-        print(f"{table(columns)}\n\n{labelled(lines)}")
+        print(f"{table(columns) if every else table_of_bands(result)}\n\n{labelled(lines)}")
     for warning in warnings:
-        tell(f"Warning: {warning}")
-
-
-def _ranges(degrees: list[int]) -> str:
-    present = set(degrees)
-    firsts, lasts = ([l for l in degrees if l + step not in present] for step in (-1, 1))
-    return ", ".join(str(a) if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))
+        say(f"Warning: {warning}")

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.plotting.canvas import add_legend, line_style, panels
-from nonlocal_sphere.plotting.labels import plain
-from nonlocal_sphere.plotting.look import Look
+from nonlocal_sphere.plotting.canvas import line_style, panels
+from nonlocal_sphere.plotting.legends import add_legend
+from nonlocal_sphere.plotting.look import OF_CURVES, OF_EVERY_PICTURE, Look
 from nonlocal_sphere.plotting.subjects import Subject, with_members
+from nonlocal_sphere.plotting.symbols import column_symbol, symbol
 from nonlocal_sphere.storage.branch import read_events
 from nonlocal_sphere.storage.columns import named_by, users_columns
 from nonlocal_sphere.storage.directory import RunDirectory
@@ -29,7 +30,7 @@ _SOLID: dict[str, Any] = {"zorder": 2.5}
 def suits_a_diagram(run: Run, look: Look) -> bool:
     """Whether there is a branch, and nothing that was asked for is of maps."""
     columns = {name for each in [run, *run.members] for name in each.branch}
-    is_of_curves = set(look.given()) <= {"field", "xscale", "yscale", "label", "dpi"}
+    is_of_curves = set(look.given()) <= {"field", *OF_CURVES, *OF_EVERY_PICTURE}
     return bool(columns) and is_of_curves and all(named_by(name, columns) for name in look.field)
 
 
@@ -51,16 +52,16 @@ def draw_branches(subjects: Sequence[Subject], look: Look) -> Figure:
                 "or give --kind fields."
             )
         names += named_by(name, shared) if look.field else []
-    figure, grid = panels(len(names))
+    figure, grid = panels(len(names), look)
     for axes, name in zip(grid, names, strict=True):
         kinds = set()
         for number, (subject, table) in enumerate(cases):
             colour, events = line_style(number)["color"], read_events(RunDirectory(subject.run.path))
             _draw(axes, table, events, name, colour)
             if len(cases) > 1 or subject.label != subject.name or look.label:
-                axes.plot([], [], color=colour, label=plain(subject.label))
+                axes.plot([], [], color=colour, label=subject.label)
             kinds |= set(events.get("kind", ()))
-        axes.set(xlabel=plain(min(parameters)), ylabel=plain(name))
+        axes.set(xlabel=symbol(min(parameters)), ylabel=column_symbol(name, run))
         low, high = axes.dataLim.intervaly
         if 0 <= high - low < 1e-10 * abs(high):  # Only rounding varies.
             axes.set_ylim(high - abs(high) / 10, high + abs(high) / 10)
@@ -68,7 +69,7 @@ def draw_branches(subjects: Sequence[Subject], look: Look) -> Figure:
         grid[-1].plot([], [], color="0.3", label=label, **style)
     for marker, label in (mark for kind, mark in _MARKS.items() if kind in kinds):
         grid[-1].plot([], [], marker, color="0.3", mfc="white", ms=4.5, label=label)
-    add_legend(grid[-1])
+    add_legend(grid[-1], look)
     return figure
 
 

@@ -1,4 +1,4 @@
-"""What all figures share: the style, rows of axes, legends, and saving."""
+"""What all figures share: the style, rows of axes, and saving."""
 
 import contextlib
 import io
@@ -11,16 +11,17 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 from PIL import Image
 
+from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.plotting.labels import number
+from nonlocal_sphere.plotting.lengths import FONT_SIZE, PAGE_WIDTH
+from nonlocal_sphere.plotting.look import Look
 from nonlocal_sphere.storage.destination import creating, ending_of
 
 FORMATS = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 """Each with the metadata that makes one picture always the same file."""
-PAGE_WIDTH = 7.2
-"""In inches. Text is sized for a figure that is printed about this wide."""
 DEGREE = r"Degree $\ell$"
 TIME = "Time $t$"
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.8}
@@ -30,9 +31,11 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _DASHES = ("-", "--", "-.", ":")
 _SCREEN_DPI = 110
 _MARKERS = "os^Dv"
+_LETTERS_PER_INCH = 14
+_NARROWEST_PANEL = 2.2
 _STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 9,
+    "axes.titlesize": "medium",
+    "figure.titlesize": "large",
     "axes.linewidth": 0.6,
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -44,7 +47,8 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.2,
     "lines.markersize": 3.5,
     "legend.edgecolor": "none",
-    "legend.fontsize": 7.5,
+    "legend.fontsize": "medium",
+    "legend.labelspacing": 0.3,
     "figure.dpi": 300,
     "pdf.fonttype": 42,
     "svg.hashsalt": "nlsphere",
@@ -52,22 +56,29 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextlib.contextmanager
-def house_style() -> Iterator[None]:
+def house_style(font_size: float | None = None) -> Iterator[None]:
     """Ours within, whatever the user's matplotlibrc says, and theirs again after."""
-    with matplotlib.style.context(["default", _STYLE]):
+    with matplotlib.style.context(["default", _STYLE, {"font.size": font_size or FONT_SIZE}]):
         yield
 
 
 class Picture(Figure):
     """It keeps our style wherever it is drawn later, and shows in a notebook that has not loaded pyplot."""
 
+    has_exact_size = False
+    """Whether the user chose the size, so that it is neither cropped nor widened."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._font_size = matplotlib.rcParams["font.size"]
+
     def draw(self, renderer: RendererBase) -> None:
-        with house_style():
+        with house_style(self._font_size):
             super().draw(renderer)
 
     def savefig(self, fname: Any, **options: Any) -> None:
         options.setdefault("dpi", self.dpi)
-        with house_style():
+        with house_style(self._font_size):
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
@@ -77,11 +88,43 @@ class Picture(Figure):
         return image.getvalue(), {"width": Image.open(image).width // 2}
 
 
-def panels(count: int, columns: int = 2) -> tuple[Figure, list[Axes]]:
+def letters_in(length: float) -> int:
+    """About how many fit in so many inches, in the present font."""
+    return int(_LETTERS_PER_INCH * length * FONT_SIZE / matplotlib.rcParams["font.size"])
+
+
+def size_of(axes: Axes) -> tuple[float, float]:
+    """In inches, before the figure's layout is adjusted."""
+    return axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
+
+
+def own_axes(ax: Axes, count: int) -> tuple[Figure, list[Axes]]:
+    """The user's axes as the only panel, with the whole figure that they are in."""
+    if count > 1:
+        raise InputError(
+            f"ax holds one panel, and this picture has {count}. Choose one with field and times, "
+            "or leave out ax."
+        )
+    return ax.figure.figure, [ax]
+
+
+def blank(look: Look, width: float, height: float) -> Picture:
+    """A figure of this size, unless the user chose another."""
+    figure = Picture((look.width or width, look.height or height), layout="constrained")
+    figure.has_exact_size = bool(look.width or look.height)
+    return figure
+
+
+def panels(count: int, look: Look, columns: int = 2) -> tuple[Figure, list[Axes]]:
+    """In so many columns, or in one where the figure is too narrow for them."""
+    if look.ax:
+        return own_axes(look.ax, count)
+    width = look.width or (4.8 if count == 1 else PAGE_WIDTH) * max(look.text_scale, 1)
     columns = 3 if count == 3 else min(count, columns)
+    columns = columns if width >= columns * _NARROWEST_PANEL * look.text_scale else 1
     rows = math.ceil(count / columns)
-    size = (4.8, 3.3) if count == 1 else (PAGE_WIDTH, rows * (3.0 if columns == 2 else 2.3))
-    figure = Picture(size, layout="constrained")
+    aspect = {1: 0.72 if count == 1 else 0.6, 2: 0.83}.get(columns, 0.96)
+    figure = blank(look, width, rows * aspect * width / columns)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
@@ -93,24 +136,13 @@ def line_style(index: int, markers: bool = False) -> dict[str, Any]:
     return colour | {"linestyle": _DASHES[index % len(_DASHES)]}
 
 
-def add_legend(axes: Axes) -> None:
-    """Where it hides least, or beside the axes if it is long."""
-    count = len(axes.get_legend_handles_labels()[1])
-    if count > 8:
-        columns = math.ceil(count / 18)
-        legend = axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
-        figure: Any = axes.figure
-        figure.set_figwidth(figure.get_figwidth() + legend.get_window_extent().width / figure.dpi)
-    elif count:
-        axes.legend(loc="best")
-
-
 def label_short_log_axes(axes: Axes) -> None:
     """Two powers of ten are too few to read values by, and Matplotlib's labels between them collide."""
     for axis in (axes.xaxis, axes.yaxis):
         low, high = sorted(axis.get_view_interval())
         is_plain = low > 1e-3 and high < 1e5
-        if axis.get_scale() == "log" and high < (300 if is_plain else 30) * low:
+        has_own_ticks = isinstance(axis.get_major_locator(), FixedLocator)
+        if axis.get_scale() == "log" and not has_own_ticks and high < (300 if is_plain else 30) * low:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(4))
             axis.set_major_formatter(_tick)
             axis.set_minor_formatter(NullFormatter())
@@ -122,12 +154,13 @@ def _tick(value: float, _position: float) -> str:
 
 def save(figure: Figure, path: Path, dpi: float | None = None) -> None:
     ending = ending_of(path, list(FORMATS))
+    is_cropped = isinstance(figure, Picture) and not figure.has_exact_size
     with creating(path) as temporary:
         figure.savefig(
             temporary,
             format=ending,
             dpi=dpi or figure.dpi,
             metadata=FORMATS[ending],
-            bbox_inches="tight",
+            bbox_inches="tight" if is_cropped else None,
             pad_inches=0.04,
         )

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,9 +14,11 @@ from nonlocal_sphere.plotting.branch import draw_branches, suits_a_diagram
 from nonlocal_sphere.plotting.canvas import FORMATS, house_style, label_short_log_axes, save
 from nonlocal_sphere.plotting.convergence import draw_errors
 from nonlocal_sphere.plotting.curves import draw_diagnostics, draw_energy, draw_power
-from nonlocal_sphere.plotting.look import Look
+from nonlocal_sphere.plotting.lettering import add_lettering
+from nonlocal_sphere.plotting.look import OF_CURVES, OF_EVERY_PICTURE, Look
 from nonlocal_sphere.plotting.maps import draw_fields
 from nonlocal_sphere.plotting.section import draw_section
+from nonlocal_sphere.plotting.sheet import MAP
 from nonlocal_sphere.plotting.spectra import draw_spectra
 from nonlocal_sphere.plotting.steps import draw_steps
 from nonlocal_sphere.plotting.subjects import Subject, named
@@ -33,20 +36,20 @@ class Kind(NamedTuple):
     """Those of a Look that it heeds."""
 
 
-_AXES = ("xscale", "yscale")
 _VALUES = ("field", "times", "cesaro")
-_MAPS = (*_VALUES, "part", "cmap", "limits", "scale", "projection", "view", "graticule")
+_MAPS = (*_VALUES, "part", "cmap", "limits", "scale", "projection", "view", "graticule", "note")
+_CIRCLES = ("lat", "lon", "through")
 KINDS = {
     "fields": Kind(draw_fields, (*_MAPS, "raw-start")),
-    "section": Kind(draw_section, (*_VALUES, "part", "lat", "lon", "through", "yscale")),
-    "energy": Kind(draw_energy, _AXES),
-    "diagnostics": Kind(draw_diagnostics, ("field", *_AXES)),
-    "steps": Kind(draw_steps, _AXES),
-    "power": Kind(draw_power, (*_VALUES, *_AXES)),
-    "spectrum": Kind(draw_spectra, _AXES),
-    "errors": Kind(draw_errors, ("times", *_AXES)),
-    "branch": Kind(draw_branches, ("field", *_AXES)),
-    "sweep": Kind(draw_sweep, (*_MAPS, *_AXES)),
+    "section": Kind(draw_section, (*_VALUES, "part", *_CIRCLES, *OF_CURVES)),
+    "energy": Kind(draw_energy, OF_CURVES),
+    "diagnostics": Kind(draw_diagnostics, ("field", *OF_CURVES)),
+    "steps": Kind(draw_steps, ("field", *OF_CURVES)),
+    "power": Kind(draw_power, (*_VALUES, *OF_CURVES)),
+    "spectrum": Kind(draw_spectra, OF_CURVES),
+    "errors": Kind(draw_errors, ("times", *OF_CURVES)),
+    "branch": Kind(draw_branches, ("field", *OF_CURVES)),
+    "sweep": Kind(draw_sweep, (*_MAPS, *OF_CURVES)),
 }
 
 
@@ -59,34 +62,50 @@ def plot_runs(runs: Sequence[Run], path: Path | None, kind: str | None, look: Lo
 
 
 def picture_of(runs: Sequence[Run], kind: str | None, look: Look, path: Path | None) -> Figure:
-    """Draw the runs, and save the figure if there is a path."""
+    """Draw the runs, and save the figure if there is a path. In the user's axes, their style is kept."""
     kind = _chosen_kind(runs, kind, look)
     if path:
         ending_of(path, list(FORMATS))
-    with house_style():
+    with matplotlib.rc_context({"text.usetex": False}) if look.ax else house_style(look.font_size):
         figure = draw(runs, kind, look)
         if path:
             save(figure, path, look.dpi)
-    figure.set_dpi(look.dpi or figure.dpi)
+    if not look.ax:
+        figure.set_dpi(look.dpi or figure.dpi)
     return figure
 
 
 def draw(runs: Sequence[Run], kind: str, look: Look) -> Figure:
     for option in look.given():
-        if option not in (*KINDS[kind].options, "label", "dpi"):
-            others = " or ".join(name for name, other in KINDS.items() if option in other.options)
-            raise InputError(
-                f"--{option} does not apply to a picture of {kind}. Remove it, or give --kind {others}."
+        if option not in (*KINDS[kind].options, *OF_EVERY_PICTURE):
+            others = [name for name, other in KINDS.items() if option in other.options]
+            remedy = (
+                ": it is for curves" if option in OF_CURVES else f", or give --kind {' or '.join(others)}"
             )
+            raise InputError(f"--{option} does not apply to a picture of {kind}. Remove it{remedy}.")
     if kind != "power":
         refuse_idle_means([each for run in runs for each in run.members or [run]], look.cesaro)
-    figure = KINDS[kind].draw(named(runs, look.label), look)
-    for axes in figure.axes:
-        for name, scale in (("x", look.xscale), ("y", look.yscale)):
+    figure = KINDS[kind].draw(named(runs, look), look)
+    grid = [look.ax] if look.ax else figure.axes
+    if any(axes.get_gid() == MAP for axes in grid):  # A sheet makes room for its own lettering.
+        return figure
+    for axes in grid:
+        for name, scale, ends in (("x", look.xscale, look.xlim), ("y", look.yscale, look.ylim)):
             if scale:
                 _rescale(axes, name, scale)
+            if ends:
+                _zoom(axes, name, ends)
         label_short_log_axes(axes)
+    add_lettering(grid, look)
     return figure
+
+
+def _zoom(axes: Axes, name: str, ends: tuple[float, float]) -> None:
+    if getattr(axes, f"get_{name}scale")() == "log" and ends[0] <= 0:
+        raise InputError(
+            f"--{name}lim: the axis is logarithmic. Give positive ends, or --{name}scale linear."
+        )
+    getattr(axes, f"set_{name}lim")(ends)
 
 
 def _rescale(axes: Axes, name: str, scale: str) -> None:
@@ -108,7 +127,7 @@ def _chosen_kind(runs: Sequence[Run], kind: str | None, look: Look) -> str:
 
 
 def _usual_kind(run: Run, look: Look) -> str:
-    if {"lat", "lon", "through"} & set(look.given()):
+    if set(_CIRCLES) & set(look.given()):
         return "section"
     if outline(run).is_spectrum:
         return "errors" if outline(run).measures_methods else "spectrum"
@@ -118,4 +137,9 @@ def _usual_kind(run: Run, look: Look) -> str:
         return "branch"
     if outline(run).sweep:
         return "sweep"
-    return "diagnostics" if any(names_diagnostics(run, [name]) for name in look.field) else "fields"
+    columns = set(run.diagnostics) - set(run.fields) if set(look.field) - set(run.fields) else ()
+    is_of_curves = any(
+        names_diagnostics(run, [name]) or (name in columns and outline(run).is_evolution)
+        for name in look.field
+    )
+    return "diagnostics" if is_of_curves else "fields"

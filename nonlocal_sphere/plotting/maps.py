@@ -10,7 +10,7 @@ from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.plotting.labels import number, time_labels
 from nonlocal_sphere.plotting.look import Look
 from nonlocal_sphere.plotting.raster import Rasterizer, Source
-from nonlocal_sphere.plotting.sheet import Cell, Sheet, colour_limits
+from nonlocal_sphere.plotting.sheet import Cell, Sheet, colour_limits, most_across, widened
 from nonlocal_sphere.plotting.subjects import (
     CAUSES,
     Subject,
@@ -20,6 +20,7 @@ from nonlocal_sphere.plotting.subjects import (
     sweep_members,
     with_members,
 )
+from nonlocal_sphere.plotting.symbols import symbol
 from nonlocal_sphere.storage.files import DamagedError
 from nonlocal_sphere.storage.reader import Run, headers, outline
 from nonlocal_sphere.storage.selection import highest_degree, snapshot_times
@@ -90,11 +91,12 @@ def _ending(run: Run, time: float) -> str:
 
 def _times_of(runs: list[Run], look: Look) -> list[list[float]]:
     """Runs are compared at times that all hold, if there are some, and each is shown to its end."""
-    if look.times:
-        return [snapshot_times(run, look.times) for run in runs]
-    common = a_few(shared_times(*(run.times for run in runs)))
+    if look.times or look.ax:
+        return [snapshot_times(run, look.times or [LAST]) for run in runs]
+    most = most_across(look) if look.width else None
+    common = a_few(shared_times(*(run.times for run in runs)), most)
     if len(common) < 2:
-        return [a_few(run.times.tolist()) for run in runs]
+        return [a_few(run.times.tolist(), most) for run in runs]
     return [snapshot_times(run, [*common, LAST]) for run in runs]
 
 
@@ -104,7 +106,7 @@ def _steady_row(subjects: Sequence[Subject], look: Look) -> list[Cell]:
     for subject in subjects:
         run, order = subject.run, order_of_means(subject.run, look.cesaro)
         titles = {"f": "Right-hand side", "u": "Solution"} if outline(run).is_elliptic else {}
-        for field in look.field or steady_fields(run):
+        for field in look.field or steady_fields(run)[-1 if look.ax and titles else 0 :]:
             heading = subject.label if len(subjects) > 1 else titles.get(field, "")
             if field == "f" and titles and not look.field:
                 f, heading = run.coefficients("f", cesaro=order), "Right-hand side"
@@ -119,7 +121,7 @@ def _steady_row(subjects: Sequence[Subject], look: Look) -> list[Cell]:
 
 def place_on_branch(run: Run, time: float) -> str:
     value = headers(run)[position(run.times, time, run.path)].parameter
-    return "" if value is None else f"{outline(run).continued} = {number(value)}"
+    return "" if value is None else f"{symbol(str(outline(run).continued))} = {number(value)}"
 
 
 def _member_cell(run: Run | None, look: Look) -> Cell:
@@ -138,15 +140,16 @@ def _member_cell(run: Run | None, look: Look) -> Cell:
     )
 
 
-def _fitted(rows: list[list[Cell]], aspect: int) -> list[list[Cell]]:
+def _fitted(rows: list[list[Cell]], look: Look) -> list[list[Cell]]:
     """Rows that are too long for a page become columns, or else are wrapped."""
-    longest, most = max(map(len, rows)), 7 if aspect == 1 else 3
+    longest, most, aspect = max(map(len, rows)), most_across(look), look.make_projection().aspect
     if longest <= most:
         return rows
     if 1 < len(rows) <= most and len({tuple(cell.heading for cell in row) for row in rows}) == 1:
         columns = zip(*rows, strict=True)
         return [[cell._replace(heading=cell.side, side=cell.heading) for cell in each] for each in columns]
-    most = max(5 if aspect == 1 else 3, math.isqrt(longest // aspect))
+    if not look.width:
+        most = max(5 if aspect == 1 else 3, math.isqrt(longest // aspect))
     across = math.ceil(longest / math.ceil(longest / most))
     return [row[first : first + across] for row in rows for first in range(0, len(row), across)]
 
@@ -156,18 +159,20 @@ def _draw(rows: list[list[Cell]], look: Look, note: str = "") -> Figure:
         raise InputError(
             f"That is {count} maps, and {_MOST_MAPS} fit on a sheet. Give fewer --times or runs."
         )
-    sheet = Sheet(_fitted(rows, look.make_projection().aspect), look, note)
+    sheet = Sheet(_fitted(rows, look), look, note)
     # Four pixels to the shortest wave at the centre of a map.
     degree = max(highest_degree(source.run, [source.time]) for source, _ in sheet.maps)
     needed = 4 * degree * sheet.projection.radians_across / (2 * math.pi) / sheet.map_width
     affordable = math.sqrt(_MOST_PIXELS / np.prod(sheet.figure.get_size_inches()))
-    sheet.figure.set_dpi(look.dpi or min(max(300, 100 * math.ceil(needed / 100)), 600, int(affordable)))
+    resolution = look.dpi or min(max(300, 100 * math.ceil(needed / 100)), 600, int(affordable))
+    if not look.ax:
+        sheet.figure.set_dpi(resolution)
     # Waves finer than the figure's pixels are drawn larger, and Matplotlib averages them.
-    dpi = min(max(needed, sheet.figure.dpi), 2 * sheet.figure.dpi, affordable)
+    dpi = min(max(needed, resolution), 2 * resolution, affordable)
     rasterize = Rasterizer(sheet.projection, 2 * math.ceil(dpi * sheet.map_width / 2), look.part)
     rasters = [rasterize(source) for source, _ in sheet.maps]
     extrema = [(raster.low, raster.high) for raster in rasters]
-    limits = colour_limits(look, extrema)
+    limits = colour_limits(look, extrema) or (widened(*extrema[0]) if len(extrema) == 1 else None)
     for (_, target), raster in zip(sheet.maps, rasters, strict=True):
         sheet.show(target, raster, limits)
     sheet.add_colour_bar(limits, extrema)

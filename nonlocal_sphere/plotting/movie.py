@@ -43,7 +43,7 @@ def write_movie(run: Run, path: Path | None, look: Look, fps: float, progress: P
         # On one scale, a second field or a blow-up would flatten everything else.
         is_even = len(look.field) < 2 and run.status["state"] != "failed"
         look = replace(look, scale="shared" if is_even else "each")
-    with house_style(), creating(path) as temporary:
+    with house_style(look.font_size), creating(path) as temporary:
         frames = _frames(run, times, look, progress)
         if ffmpeg:
             write_mp4(frames, temporary, fps, ffmpeg)
@@ -55,7 +55,7 @@ def write_movie(run: Run, path: Path | None, look: Look, fps: float, progress: P
 def _frames(run: Run, times: list[float], look: Look, progress: Progress) -> Iterator[Image.Image]:
     order, headings = order_of_means(run, look.cesaro), time_labels(times)
     sources = [Source(run, field, times[0], order) for field in look.field or run.fields[:1]]
-    note = ", ".join(filter(None, [named([run])[0].label, means_label(order)]))
+    note = ", ".join(filter(None, [named([run], look)[0].label, means_label(order)]))
     sheet = Sheet([[Cell(source, headings[0]) for source in sources]], look, f"{note}.")
     sheet.figure.set_dpi(dpi := look.dpi or 200)
     canvas = FigureCanvasAgg(sheet.figure)

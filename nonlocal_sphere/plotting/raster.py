@@ -12,6 +12,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.plotting.projections import Projection
+from nonlocal_sphere.plotting.symbols import field_symbol
 from nonlocal_sphere.storage.reader import Run
 from nonlocal_sphere.storage.sharp import is_nodal
 from nonlocal_sphere.transform.coefficients import degree_of
@@ -48,7 +49,7 @@ def shown_part(values: Array, field: str, part: str | None) -> tuple[str, Array]
         raise InputError(f"--part {part}: {field} is real. Choose a complex --field.")
     take, name = _PARTS[part or "real"]
     is_whole = not np.iscomplexobj(values) and take is np.real
-    return field if is_whole else name.format(field), take(values)
+    return ("{}" if is_whole else name).format(field_symbol(field)), take(values)
 
 
 def require_drawable(values: Array, source: Source) -> None:

@@ -10,9 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.plotting.canvas import add_legend, line_style, panels
+from nonlocal_sphere.plotting.canvas import line_style, panels
 from nonlocal_sphere.plotting.circles import Circle
-from nonlocal_sphere.plotting.labels import is_uniform, number, plain, time_labels
+from nonlocal_sphere.plotting.labels import is_uniform, number, time_labels
+from nonlocal_sphere.plotting.legends import add_legend
 from nonlocal_sphere.plotting.look import Look
 from nonlocal_sphere.plotting.maps import means_label, place_on_branch
 from nonlocal_sphere.plotting.raster import Source, require_drawable, shown_part
@@ -38,12 +39,12 @@ def draw_section(subjects: Sequence[Subject], look: Look) -> Figure:
     chosen = _over_time(subjects[0], look) if len(subjects) == 1 else _over_runs(subjects, look)
     if len(chosen) > _MOST_PANELS:
         raise InputError(f"That is {len(chosen)} panels, and {_MOST_PANELS} fit. Give fewer --times.")
-    figure, grid = panels(len(chosen))
+    figure, grid = panels(len(chosen), look)
     for axes, panel in zip(grid, chosen, strict=True):
         _draw(axes, panel, look.make_circle(), look)
     names = [[label for label, _ in panel.curves] for panel in chosen]
     for axes in grid[:1] if names == names[:1] * len(names) else grid:
-        add_legend(axes)
+        add_legend(axes, look)
     return figure
 
 
@@ -90,7 +91,7 @@ def _over_runs(subjects: Sequence[Subject], look: Look) -> list[_Panel]:
 
 def _draw(axes: Axes, panel: _Panel, circle: Circle, look: Look) -> None:
     first, last = circle.span
-    for index, (label, source) in enumerate(panel.curves):
+    for label, source in panel.curves:
         round_circle = max(_FEWEST_POINTS, _POINTS_PER_WAVE * highest_degree(source.run, [source.time]))
         angles = np.linspace(first, last, round(round_circle * (last - first) / 360) + 1)
         values = source.run.values_at(*circle.places(angles), source.field, source.time, cesaro=source.cesaro)
@@ -98,8 +99,8 @@ def _draw(axes: Axes, panel: _Panel, circle: Circle, look: Look) -> None:
         name, shown = shown_part(values, source.field, look.part)
         if look.part == "phase":
             angles, shown = _cut_at_branch(angles, shown)
-        axes.plot(angles, shown, label=plain(label), **line_style(index))
-    axes.set(title=plain(panel.title, 45), xlabel=circle.label, ylabel=plain(name), xlim=circle.span)
+        axes.plot(angles, shown, label=label, **line_style(len(axes.lines)))
+    axes.set(title=panel.title, xlabel=circle.label, ylabel=name, xlim=circle.span)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 3, 6, 9, 10]))
     axes.xaxis.set_major_formatter(lambda angle, _: f"{number(angle)}°")
     low, high = axes.dataLim.intervaly

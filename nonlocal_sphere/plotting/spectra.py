@@ -1,8 +1,9 @@
 """Eigenvalues by degree, and the time and error of the methods that compute them."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,11 +12,15 @@ from matplotlib.ticker import FixedLocator
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.plotting.canvas import DEGREE, GUIDE, add_legend, house_style, line_style, panels, save
-from nonlocal_sphere.plotting.labels import number, plain
+from nonlocal_sphere.plotting.canvas import DEGREE, GUIDE, house_style, line_style, panels, save
+from nonlocal_sphere.plotting.labels import literal, number
+from nonlocal_sphere.plotting.legends import add_legend
+from nonlocal_sphere.plotting.lettering import add_lettering
 from nonlocal_sphere.plotting.look import Look
 from nonlocal_sphere.plotting.subjects import Subject, with_members
+from nonlocal_sphere.plotting.symbols import symbol
 from nonlocal_sphere.storage.reader import Run, outline
+from nonlocal_sphere.text import as_typed
 
 Curves = list[tuple[str, Array]]
 
@@ -26,18 +31,24 @@ _MEASURES = {
 }
 
 
-def plot_eigenvalues(values: Array, title: str, path: Path) -> None:
-    with house_style():
-        figure, (axes,) = panels(1)
+def plot_eigenvalues(values: Array, operator: Mapping[str, Any], path: Path, look: Look) -> None:
+    """`operator` has the settings to name in the title."""
+    title = ", ".join(
+        f"{symbol(key)} = {number(value) if isinstance(value, float) else literal(as_typed(value))}"
+        for key, value in operator.items()
+    )
+    with house_style(look.font_size):
+        figure, (axes,) = panels(1, look)
         _draw_eigenvalues(axes, [("", values)], title)
         if axes.get_yscale() == "log":
             l = np.geomspace(1, len(values) - 1)
             axes.plot(l, l * (l + 1), label=r"Local: $\ell(\ell+1)$", **GUIDE)
-            add_legend(axes)
+            add_legend(axes, look)
+        add_lettering([axes], look)
         save(figure, path)
 
 
-def draw_spectra(subjects: Sequence[Subject], _look: Look) -> Figure:
+def draw_spectra(subjects: Sequence[Subject], look: Look) -> Figure:
     """A panel for each α of a table. The operators of other runs share one."""
     subjects = with_members(subjects)
     groups: dict[str, Curves] = {}
@@ -50,18 +61,18 @@ def draw_spectra(subjects: Sequence[Subject], _look: Look) -> Figure:
         else:
             operators = [key for key in table if key != "degree"]
             for key in operators:
-                label = ", ".join(prefix + [key] * (len(operators) > 1 or not prefix))
+                label = ", ".join(prefix + [symbol(key)] * (len(operators) > 1 or not prefix))
                 groups.setdefault("" if prefix else name, []).append((label, table[key]))
     if not groups:
         raise InputError(f"{subjects[0].run.path}: its spec has no operator. Leave out --kind.")
-    figure, grid = panels(len(groups))
+    figure, grid = panels(len(groups), look)
     for axes, (title, curves) in zip(grid, groups.items(), strict=True):
         _draw_eigenvalues(axes, curves, title)
-        add_legend(axes)
+        add_legend(axes, look)
     return figure
 
 
-def draw_methods(subjects: Sequence[Subject]) -> Figure:
+def draw_methods(subjects: Sequence[Subject], look: Look) -> Figure:
     """For each table the time and the error, as far as they were measured."""
     cases = []
     for name, run in subjects:
@@ -69,7 +80,7 @@ def draw_methods(subjects: Sequence[Subject]) -> Figure:
         if not table.keys() & _MEASURES:
             raise InputError(f"{run.path}: it measured neither errors nor timing. Give --kind spectrum.")
         cases += [(name, table, measure) for measure in _MEASURES if measure in table]
-    figure, grid = panels(len(cases))
+    figure, grid = panels(len(cases), look)
     for axes, (name, table, measure) in zip(grid, cases, strict=True):
         degrees, ylabel = _MEASURES[measure]
         varies = [True, len(table["alpha"]) > 1, len(table["delta"]) > 1]
@@ -85,7 +96,7 @@ def draw_methods(subjects: Sequence[Subject]) -> Figure:
             order = order[table[degrees][order] > 0]
             axes.plot(table[degrees][order], table[measure][index][order], label=label, **style)
         shared = [text for text, differs in zip(texts, varies, strict=True) if not differs]
-        title = plain(", ".join([name] * (len(subjects) > 1) + shared), 45)
+        title = ", ".join([name] * (len(subjects) > 1) + shared)
         axes.set(title=title, xlabel=DEGREE, ylabel=ylabel)
         if table[degrees].any():
             axes.set(xscale="log", yscale="log" if measure == "seconds" else "linear")
@@ -94,7 +105,7 @@ def draw_methods(subjects: Sequence[Subject]) -> Figure:
             axes.set_ylim(-4e-19, max(10 * table[measure].max(), 1e-14))
             axes.yaxis.set_major_locator(FixedLocator([0, *10.0 ** np.arange(-18, 9, 2)]))
             axes.yaxis.minorticks_off()
-        add_legend(axes)
+        add_legend(axes, look)
     return figure
 
 
@@ -108,7 +119,7 @@ def _table(run: Run) -> dict[str, Array]:
 def _cases(table: dict[str, Array]) -> Iterator[tuple[tuple[int, ...], tuple[str, str, str]]]:
     for i, j, k in np.ndindex(table["eigenvalue"].shape[:3]):
         alpha, delta = number(table["alpha"].item(j), 12), number(table["delta"].item(k), 12)
-        yield (i, j, k), (str(table["method"][i]), f"α = {alpha}", f"δ = {delta}")
+        yield (i, j, k), (str(table["method"][i]), rf"$\alpha$ = {alpha}", rf"$\delta$ = {delta}")
 
 
 def _draw_eigenvalues(axes: Axes, curves: Curves, title: str) -> None:
@@ -117,10 +128,8 @@ def _draw_eigenvalues(axes: Axes, curves: Curves, title: str) -> None:
     is_log = not is_short and all(values[0] == 0 and (values[1:] < 0).all() for _, values in curves)
     for count, (label, values) in enumerate(curves):
         points = (np.arange(1, len(values)), -values[1:]) if is_log else (np.arange(len(values)), values)
-        axes.plot(*points, label=plain(label), **line_style(count, markers=is_short))
-    axes.set(
-        title=plain(title, 45), xlabel=DEGREE, ylabel=r"$-\lambda(\ell)$" if is_log else r"$\lambda(\ell)$"
-    )
+        axes.plot(*points, label=label, **line_style(count, markers=is_short))
+    axes.set(title=title, xlabel=DEGREE, ylabel=r"$-\lambda(\ell)$" if is_log else r"$\lambda(\ell)$")
     if is_log:
         axes.set(xscale="log", yscale="log")
     else:

@@ -6,30 +6,37 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nonlocal_sphere.equations.stability import Stability
-from nonlocal_sphere.plotting.canvas import DEGREE, add_legend, house_style, line_style, panels, save
-from nonlocal_sphere.plotting.labels import number, plain
+from nonlocal_sphere.plotting.canvas import DEGREE, house_style, line_style, panels, save
+from nonlocal_sphere.plotting.labels import literal, number
+from nonlocal_sphere.plotting.legends import add_legend
+from nonlocal_sphere.plotting.lettering import add_lettering
+from nonlocal_sphere.plotting.look import Look
+from nonlocal_sphere.plotting.symbols import field_symbol
 
 _FEW_DEGREES = 10
 
 
-def plot_stability(result: Stability, title: str, path: Path) -> None:
+def plot_stability(result: Stability, title: str, path: Path, look: Look) -> None:
     """All degrees, and beside them a close view of the top, if the decay of the rest would hide it."""
     rates = result.growth_rate
     top, last = rates.max(), max(int(rates.argmax()), result.unstable.max(initial=0))
     near = min(max(last + last // 3 + 2, _FEW_DEGREES), len(rates) - 1)
     is_hidden = 2 * near < len(rates) or rates.min() < -10 * top < 0
-    state = ", ".join(f"{name} = {number(value, 4)}" for name, value in result.steady_state.items())
-    with house_style():
-        figure, grid = panels(1 + int(is_hidden))
-        figure.suptitle(plain(f"{title}, about {state}", 70), size=9)
+    state = ", ".join(
+        f"{field_symbol(name)} = {number(value, 4)}" for name, value in result.steady_state.items()
+    )
+    with house_style(look.font_size):
+        figure, grid = panels(1 + int(is_hidden), look)
         _draw_rates(grid[0], result, len(rates) - 1)
+        (figure.suptitle if is_hidden else grid[0].set_title)(f"{literal(title)}, about {state}")
         if is_hidden:
             _draw_rates(grid[1], result, near)
-            grid[0].set_title("All degrees", size=8)
-            grid[1].set_title("Close view", size=8)
+            grid[0].set_title("All degrees")
+            grid[1].set_title("Close view")
             if rates[: near + 1].min() < -4 * top < 0:
                 grid[1].set_ylim(-4 * top, 1.4 * top)
-        add_legend(grid[-1])
+        add_legend(grid[-1], look)
+        add_lettering(grid, look)
         save(figure, path)
 
 

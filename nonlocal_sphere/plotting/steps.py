@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nonlocal_sphere.arrays import Array
-from nonlocal_sphere.plotting.canvas import PAGE_WIDTH, TIME, Picture, add_legend, line_style
-from nonlocal_sphere.plotting.labels import plain
+from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.plotting.canvas import TIME, blank, line_style, own_axes
+from nonlocal_sphere.plotting.legends import add_legend
+from nonlocal_sphere.plotting.lengths import PAGE_WIDTH
 from nonlocal_sphere.plotting.look import Look
 from nonlocal_sphere.plotting.subjects import Subject, history_of, with_members
 from nonlocal_sphere.storage.columns import users_columns
@@ -24,23 +26,29 @@ _LABELS = {
 _COUNTS = ("order", "degree")
 
 
-def draw_steps(subjects: Sequence[Subject], _look: Look) -> Figure:
+def draw_steps(subjects: Sequence[Subject], look: Look) -> Figure:
     """One panel above the other, on one axis of time."""
     subjects = with_members(subjects)
     choices = [_choices(run) for _, run in subjects]
     names = [name for name in _LABELS if any(name in each for each in choices)]
-    figure = Picture((0.75 * PAGE_WIDTH, 1.5 + 1.1 * len(names)), layout="constrained")
-    grid = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    if unknown := [name for name in look.field if name not in names]:
+        raise InputError(f"--field: there is no record of '{unknown[0]}'. Choose among {', '.join(names)}.")
+    names = list(look.field) or names[: 1 if look.ax else None]
+    if look.ax:
+        figure, grid = own_axes(look.ax, len(names))
+    else:
+        figure = blank(look, 0.75 * PAGE_WIDTH * look.text_scale, (1 + 1.1 * len(names)) * look.text_scale)
+        grid = list(figure.subplots(len(names), sharex=True, squeeze=False)[:, 0])
     for axes, name in zip(grid, names, strict=True):
         for number, (subject, each) in enumerate(zip(subjects, choices, strict=True)):
             if name in each:
                 drawstyle = "default" if name == "error_estimate" else "steps-pre"
-                axes.plot(*each[name], label=plain(subject.label), drawstyle=drawstyle, **line_style(number))
+                axes.plot(*each[name], label=subject.label, drawstyle=drawstyle, **line_style(number))
         axes.set_ylabel(_LABELS[name])
         (_scale_counts if name in _COUNTS else _scale_sizes)(axes)
     grid[-1].set_xlabel(TIME)
-    figure.align_ylabels()
-    add_legend(grid[0])
+    figure.align_ylabels(grid)
+    add_legend(grid[0], look)
     return figure
 
 

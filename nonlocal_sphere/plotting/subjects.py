@@ -1,7 +1,6 @@
 """The runs in a picture, with the names that it gives them."""
 
 import itertools
-import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,8 +8,11 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.plotting.labels import number
+from nonlocal_sphere.plotting.labels import distinct_numbers, literal
+from nonlocal_sphere.plotting.look import Look
+from nonlocal_sphere.plotting.symbols import key_symbol
 from nonlocal_sphere.storage.reader import Run, outline, solution_fields
+from nonlocal_sphere.text import as_typed
 
 CAUSES = {"blow_up": "blew up", "unstable_step": "went unstable"}
 _MOST_TIMES, _FEW_TIMES = 6, 5
@@ -18,6 +20,7 @@ _MOST_TIMES, _FEW_TIMES = 6, 5
 
 class Subject(NamedTuple):
     name: str
+    """As a label: any dollar sign in it is escaped, or opens a formula."""
     run: Run
 
     @property
@@ -34,25 +37,26 @@ def state_of(run: Run) -> str:
     return {"finished": "", "running": "still running"}.get(status["state"], status["state"])
 
 
-def named(runs: Sequence[Run], labels: Sequence[str] = ()) -> list[Subject]:
-    """By these labels, or their specs' names, or their folders where the names do not tell them apart."""
-    if labels:
+def named(runs: Sequence[Run], look: Look) -> list[Subject]:
+    """By the user's labels, or their specs' names, or their folders where the names are the same."""
+    if labels := list(map(look.written, look.label)):
         if len(labels) != len(runs):
             raise InputError(f"--label: give it once for each of the {len(runs)} directories, or not at all.")
         return list(map(Subject, labels, runs))
     for names in ([outline(run).name for run in runs], [run.path.resolve().name for run in runs]):
         if len(set(names)) == len(runs):
-            return list(map(Subject, names, runs))
-    return [Subject(str(run.path), run) for run in runs]
+            return list(map(Subject, map(literal, names), runs))
+    return [Subject(literal(str(run.path)), run) for run in runs]
 
 
 def sweep_members(run: Run) -> list[tuple[list[str], Run | None]]:
     """Each member's settings as text, with its run if that has started."""
     started, sweep = {member.path.name: member for member in run.members}, outline(run).sweep
-    names = [key.removeprefix("parameters.").removeprefix("operator.") for key in sweep]
-    names = names if len(set(names)) == len(names) else list(sweep)
+    names = list(map(key_symbol, sweep))
+    names = names if len(set(names)) == len(names) else list(map(literal, sweep))
     texts = [
-        [f"{name} = {_text(v)}" for v in values] for name, values in zip(names, sweep.values(), strict=True)
+        [f"{name} = {text}" for text in _texts(values)]
+        for name, values in zip(names, sweep.values(), strict=True)
     ]
     return [(list(each), started.get(f"{i:04d}")) for i, each in enumerate(itertools.product(*texts))]
 
@@ -90,21 +94,20 @@ def steady_fields(run: Run) -> list[str]:
     return ["f", "u"] if outline(run).is_elliptic else solution_fields(run)
 
 
-def a_few(times: Sequence[float]) -> list[float]:
+def a_few(times: Sequence[float], most: int | None = None) -> list[float]:
     """All of a short list, or else some spread evenly from its first to its last."""
-    if len(times) <= _MOST_TIMES:
+    most = min(max(most or _MOST_TIMES, 2), _MOST_TIMES)
+    if len(times) <= most:
         return list(times)
     count = (
         _MOST_TIMES
         if (len(times) - 1) % (_FEW_TIMES - 1) and not (len(times) - 1) % _FEW_TIMES
         else _FEW_TIMES
     )
-    return [times[round(i)] for i in np.linspace(0, len(times) - 1, count)]
+    return [times[round(i)] for i in np.linspace(0, len(times) - 1, min(count, most))]
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, dict) and list(value) == ["expression"]:
-        value = value["expression"]
-    if isinstance(value, float):
-        return number(value, 12)
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False).replace('"', "")
+def _texts(values: list[Any]) -> list[str]:
+    if all(type(value) in (int, float) for value in values) and float in map(type, values):
+        return distinct_numbers(values)
+    return [literal(as_typed(value)) for value in values]

@@ -6,15 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.plotting.canvas import add_legend, line_style, panels
-from nonlocal_sphere.plotting.labels import plain
-from nonlocal_sphere.plotting.look import Look
+from nonlocal_sphere.plotting.canvas import line_style, panels
+from nonlocal_sphere.plotting.labels import wrapped
+from nonlocal_sphere.plotting.legends import add_legend
+from nonlocal_sphere.plotting.look import OF_CURVES, OF_EVERY_PICTURE, Look
 from nonlocal_sphere.plotting.maps import draw_contact_sheet
 from nonlocal_sphere.plotting.subjects import Subject, sweep_members
+from nonlocal_sphere.plotting.symbols import column_symbol, key_symbol
 from nonlocal_sphere.storage.columns import named_by
 from nonlocal_sphere.storage.reader import outline
 
-_HEEDED = ("field", "xscale", "yscale", "label", "dpi")
+_HEEDED = ("field", *OF_CURVES, *OF_EVERY_PICTURE)
 
 
 def draw_sweep(subjects: Sequence[Subject], look: Look) -> Figure:
@@ -28,14 +30,14 @@ def draw_sweep(subjects: Sequence[Subject], look: Look) -> Figure:
     fields = {field for member in members for field in member.fields}
     chosen = [named_by(name, columns - fields) for name in look.field]
     if not chosen or not all(chosen):
-        if look.xscale or look.yscale:
-            raise InputError("--xscale and --yscale do not apply to maps. Name a diagnostic with --field.")
+        if idle := [option for option in look.given() if option in OF_CURVES]:
+            raise InputError(f"--{idle[0]} does not apply to maps. Name a diagnostic with --field.")
         return draw_contact_sheet(subjects, look)
     if idle := [option for option in look.given() if option not in _HEEDED]:
         raise InputError(f"--{idle[0]} does not apply to the last values of diagnostics. Remove it.")
 
     names = [name for parts in chosen for name in parts]
-    figure, grid = panels(len(names))
+    figure, grid = panels(len(names), look)
     for axes, name in zip(grid, names, strict=True):
         for title, run in subjects:
             key, values = list(outline(run).sweep.items())[-1]
@@ -54,12 +56,12 @@ def draw_sweep(subjects: Sequence[Subject], look: Look) -> Figure:
                 style = line_style(len(axes.lines), markers=True)
                 if all(type(value) in (int, float) for value in values):
                     order = np.argsort(values)
-                    axes.plot(np.array(values)[order], last[order], label=plain(label), **style)
+                    axes.plot(np.array(values)[order], last[order], label=label, **style)
                 else:
-                    ticks = [plain(texts[-1].partition(" = ")[2], 16) for texts, _ in line]
-                    axes.plot(ticks, last, label=plain(label), linestyle="none", **style)
-            axes.set(xlabel=plain(key.removeprefix("parameters.")), ylabel=plain(f"Last value of {name}"))
+                    ticks = [wrapped(texts[-1].partition(" = ")[2], 16) for texts, _ in line]
+                    axes.plot(ticks, last, label=label, linestyle="none", **style)
+            axes.set(xlabel=key_symbol(key), ylabel=f"{column_symbol(name, members[0])} at the end")
         if omitted := sum(np.isnan(line.get_ydata()).sum() for line in axes.lines):
             axes.set_title(f"Not shown: {omitted} unfinished or without a value")
-        add_legend(axes)
+        add_legend(axes, look)
     return figure

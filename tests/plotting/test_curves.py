@@ -19,6 +19,13 @@ def test_diagnostics(runs):
     np.testing.assert_allclose(norm, np.sqrt(4 * np.pi / 3) * np.exp(-2 * t))
 
 
+def test_one_column_has_a_panel_of_its_own(runs):
+    (axes,) = runs("heat").plot(field="u_l2").axes
+    t, norm = axes.lines[0].get_data()
+    np.testing.assert_allclose(norm, np.sqrt(4 * np.pi / 3) * np.exp(-2 * t))
+    assert axes.get_ylabel() == r"$\Vert u \Vert_2$"
+
+
 def test_power_is_of_the_raw_field(runs):
     l, power = draw([runs("means")], "power", Look(times=[0])).axes[0].lines[0].get_data()
     np.testing.assert_allclose(power, 4 * np.pi / 3 * (l == 1), atol=1e-14)
@@ -26,10 +33,10 @@ def test_power_is_of_the_raw_field(runs):
 
 def test_spectra_have_their_own_labels(runs):
     left, right = draw([runs("spectra")], "spectrum", Look()).axes
-    assert (left.get_title(), right.get_title()) == ("α = −0.5", "α = 0.5")
+    assert (left.get_title(), right.get_title()) == (r"$\alpha$ = −0.5", r"$\alpha$ = 0.5")
     lines, l = {line.get_label(): line.get_xydata().T for line in left.lines}, np.arange(1, 61)
-    np.testing.assert_allclose(lines["δ = 0"], [l, l * (l + 1)])
-    np.testing.assert_allclose(lines["δ = 2"], [l, 2 * l])
+    np.testing.assert_allclose(lines[r"$\delta$ = 0"], [l, l * (l + 1)])
+    np.testing.assert_allclose(lines[r"$\delta$ = 2"], [l, 2 * l])
 
 
 def test_exact_eigenvalues_stay_in_the_picture_of_errors(runs):
@@ -46,6 +53,13 @@ def test_two_studies_stand_side_by_side_with_reference_slopes(runs):
     assert f"exp(−{-rate:.2g} " in degrees.lines[1].get_label()
 
 
+def test_a_study_has_ticks_at_its_own_values(runs):
+    degrees, steps = draw([runs("degrees"), runs("steps")], "errors", Look()).axes
+    assert degrees.get_xticks().tolist() == [2, 4, 6] and not len(steps.get_xticks(minor=True))
+    ticks = {label.get_text(): label.get_position()[0] for label in steps.get_xticklabels()}
+    assert ticks == {"1/32": 1 / 32, "1/16": 1 / 16, "1/8": 1 / 8}
+
+
 def test_the_reference_slope_follows_the_errors_above_their_floor(solve):
     steps = 2.0 ** -np.arange(6)
     study = {"vary": "step", "values": steps.tolist(), "reference": {"step": 2.0**-7}}
@@ -59,7 +73,7 @@ def test_the_reference_slope_follows_the_errors_above_their_floor(solve):
 @pytest.mark.parametrize("span", [1.01, 3, 8, 20])
 def test_a_short_log_axis_has_a_few_labels_that_do_not_touch(low, span):
     with house_style():
-        figure, (axes, _) = panels(2)
+        figure, (axes, _) = panels(2, Look())
         axes.loglog([low, low * span], [1, 2])
         label_short_log_axes(axes)
         figure.draw_without_rendering()
@@ -72,7 +86,7 @@ def test_a_short_log_axis_has_a_few_labels_that_do_not_touch(low, span):
 def test_a_narrow_unstable_band_fills_a_panel(monkeypatch, tmp_path):
     l, figures = np.arange(400), []
     monkeypatch.setattr(stability, "save", lambda figure, _: figures.append(figure))
-    plot_stability(Stability({"u": 1}, 0.4 - (l - 5) ** 2 / 40, 0 * l), "", tmp_path / "rates.png")
+    plot_stability(Stability({"u": 1}, 0.4 - (l - 5) ** 2 / 40, 0 * l), "", tmp_path / "rates.png", Look())
     whole, close = figures[0].axes
     assert whole.get_ylim()[0] < -3000
     assert np.ptp(close.get_ylim()) < 2.5 and 8 < close.get_xlim()[1] < 20
@@ -82,6 +96,6 @@ def test_a_narrow_unstable_band_fills_a_panel(monkeypatch, tmp_path):
 @pytest.mark.parametrize("values", [[0], np.cos(np.arange(99)), -np.arange(99)])
 def test_any_rates_can_be_drawn(tmp_path, values):
     values = np.array(values, float)
-    plot_eigenvalues(values, r"$\frac$", tmp_path / "a.svg")
-    plot_stability(Stability({"u": 0}, values, np.abs(values)), r"$\frac$", tmp_path / "b.svg")
+    plot_eigenvalues(values, {"kernel": r"$\frac$"}, tmp_path / "a.svg", Look())
+    plot_stability(Stability({"u": 0}, values, np.abs(values)), r"$\frac$", tmp_path / "b.svg", Look())
     assert all(r"$\frac$" in (tmp_path / name).read_text().replace(r"\$", "$") for name in ("a.svg", "b.svg"))

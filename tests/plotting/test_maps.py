@@ -85,7 +85,7 @@ def test_no_seam_or_hole_at_a_pole(runs, pole):
 
 def test_the_phase_is_not_averaged_across_its_jump(runs):
     raster = Rasterizer(LatLon(0, 0), 2000, "phase")(Source(runs("wave"), "u", 0, 0))
-    assert raster.name == "arg u"
+    assert raster.name == "arg $u$"
     np.testing.assert_allclose(raster.pixels[500], np.pi * ((2 * np.arange(2000) + 1) / 2000 - 1), atol=1e-5)
 
 
@@ -102,7 +102,7 @@ def test_every_wave_of_degree_511_shows(nlsphere, tmp_path):
 def texts(runs, kind="fields", **look):
     figure = draw(runs, kind, Look(dpi=30, **look))
     found = [text for axes in figure.axes[:-1] for text in axes.texts] + figure.texts
-    return [text.get_text() for text in found if text.get_text()]
+    return [text.get_text().replace("$", "") for text in found if text.get_text()]
 
 
 def test_a_few_of_many_times_with_their_ranges(runs):
@@ -132,7 +132,7 @@ def test_a_right_hand_side_is_repeated_only_if_it_differs(runs):
 
 def test_a_contact_sheet_puts_each_member_under_its_values(runs):
     shown = texts([runs("sweep")], "sweep")
-    assert shown[:2] == ["initial.u = z", "time.end = 0.5"] and shown[7] == "initial.u = 2*z"
+    assert shown[:2] == ["u(0) = z", "T = 0.5"] and shown[7] == "u(0) = 2*z"
     assert shown[-2] == f"u ∈ [−{2 * np.exp(-3):#.3g}, {2 * np.exp(-3):#.3g}]\nt = 1.5"
 
 
@@ -150,7 +150,7 @@ def test_unfinished_runs_say_so(runs, tmp_path):
 def test_rounding_error_is_not_drawn_as_a_pattern(runs):
     axes = draw([runs("flat")], "fields", Look(times=[0])).axes[0]
     assert np.ptp(axes.images[0].get_array(), axis=(0, 1)).max() <= 2
-    assert axes.texts[-1].get_text() == "u = 4"
+    assert axes.texts[-1].get_text() == "$u$ = 4"
 
 
 @pytest.mark.parametrize(
@@ -164,7 +164,14 @@ def test_the_colour_bar_tells_the_values_of_the_pixels(runs, look, limits):
     assert np.interp(share, (0, 1), limits) == pytest.approx(np.exp(-2), abs=0.01)
 
 
+def test_the_bar_of_a_single_map_has_numbers(runs):
+    figure = draw([runs("heat")], "fields", Look(times=[1], dpi=30))
+    figure.draw_without_rendering()
+    assert figure.axes[-1].get_xlim() == pytest.approx((-np.exp(-2), np.exp(-2)))
+    assert {"−0.1", "0", "0.1"} <= {label.get_text() for label in figure.axes[-1].get_xticklabels()}
+
+
 def test_labels_keep_the_digits_that_differ():
     assert range_label("u", 0.112261, 0.112704) == "u ∈ [0.11226, 0.11270]"
     assert range_label("u", -2.5e-7, 3e10) == "u ∈ [0, 3.00e10]"
-    assert time_labels([1, 1.0000001]) == ["t = 1", "t = 1.0000001"]
+    assert time_labels([1, 1.0000001]) == ["$t$ = 1", "$t$ = 1.0000001"]

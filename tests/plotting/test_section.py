@@ -48,7 +48,7 @@ def test_a_great_circle_reaches_the_second_point_after_their_distance(lat0, lon0
 
 def test_runs_share_a_panel_for_each_time(runs):
     first, last = runs("heat").plot("section", beside=runs("means"), times=[0, 1], label=["A", "B"]).axes
-    assert [text.get_text() for text in first.get_legend().get_texts()] == ["A", "B, (C,2) means"]
+    assert [line.get_label() for line in first.lines] == ["A", "B, (C,2) means"]
     for share, (lat, u) in zip([1, 0.8], curves(last), strict=True):
         np.testing.assert_allclose(u, share * np.exp(-2) * np.sin(lat), atol=1e-13)
 
