@@ -1,5 +1,6 @@
 """The shipped example specs. They live in the repository's configs/, which a wheel carries inside."""
 
+import difflib
 import re
 import shutil
 from pathlib import Path
@@ -24,6 +25,26 @@ def summary(path: Path) -> str:
     return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
 
 
+def _hint(wanted: str, known: dict[str, Path]) -> str:
+    """The examples of a model that has this name, or else an example whose name is close.
+
+    The paper's runs and the studies are long, so they are offered only where nothing else is.
+    """
+    texts = {name: path.read_text(encoding="utf-8") for name, path in known.items()}
+    single = [name for name, text in texts.items() if not re.search("^(sweep|convergence):", text, re.M)]
+    quick = [name for name in single if not name.startswith("paper/")]
+    by_model: dict[str, list[str]] = {}
+    for name in single:
+        for model in re.findall(r"^model: (\w+)", texts[name], re.M):
+            by_model.setdefault(model, []).append(name)
+    for model in difflib.get_close_matches(wanted[:100].replace("-", "_"), by_model, n=1, cutoff=0.85):
+        names = [name for name in by_model[model] if name in quick] or by_model[model]
+        return f" For the model {model}, try {' or '.join(names)}."
+    word = wanted.removeprefix("paper/")
+    hints = (did_you_mean(word, [name.removeprefix("paper/") for name in names]) for names in (single, known))
+    return next(filter(None, hints), "")
+
+
 def write_example(name: str, folder: Path) -> Path:
     """Copy an example and its data files into a folder, without replacing anything that differs."""
     known = examples()
@@ -31,7 +52,7 @@ def write_example(name: str, folder: Path) -> Path:
     source = known.get(wanted) or known.get(f"paper/{wanted}")
     if source is None:
         raise InputError(
-            f"There is no example '{name}'.{did_you_mean(name, known)} `nlsphere init` lists them."
+            f"There is no example '{name}'.{_hint(wanted, known)} `nlsphere init` lists them all."
         )
     files = [source.name, *re.findall(r"[\w/-]+\.(?:npy|csv)", source.read_text(encoding="utf-8"))]
     try:

@@ -15,8 +15,10 @@ _DERIVATIVES = (
     "A second derivative in time needs a second field."
 )
 _STEP = "For a step, write heaviside(a - b) for a > b, and heaviside(b - a) for a < b."
+_CHOICE = "For p where a > b and q elsewhere, write q + (p - q)*heaviside(a - b)."
 _ANGLES = "The colatitude is theta and the longitude phi, in radians. lat and lon are in degrees."
 _INTEGRAL = "The integral of f over the sphere is 4*pi*radius^2*mean(f)."
+_RATE = re.compile(r"(\w+?)_(?:tt?|dot)|[d∂](\w+?) ?[/_]? ?[d∂]t|[d∂]_?t[_ ](\w+)|(\w+)(?:''?|′)")
 
 _KNOWN = {
     word: hint
@@ -42,12 +44,14 @@ _KNOWN = {
         "norm": "The length of a vector is sqrt(dot(V, V)), and the size of a scalar is abs(f).",
         "d diff dt dx dy dz dtheta dlat dlon ddt partial": _DERIVATIVES,
         "rand randn random normal uniform noise dW": (
-            "Nothing in an expression is random. Start from initial: {u: {random: {scale: 0.1}}}, "
-            "or force with noise: {u: {amplitude: 0.1}}."
+            "Nothing in an expression is random. "
+            "Start from initial: {u: {random: {degree: 20, scale: 0.01}}}, "
+            "or force with noise: {u: {amplitude: 0.01, degree: 20}}, which needs a fixed step."
         ),
         "int integral integrate integ sum": _INTEGRAL,
         "avg average ave": "The mean over the sphere is mean(f).",
-        "if where step H Heaviside piecewise": _STEP,
+        "step H Heaviside": _STEP,
+        "if ifelse where piecewise Piecewise": _CHOICE,
         "pow power": "Write a^b.",
         "cot": "Write 1/tan(a).",
         "sec": "Write 1/cos(a).",
@@ -74,6 +78,7 @@ _SIGNS = {
     ",": _COMMA,
     ".": "Write * / and ^ without a point. They act at each point of the sphere.",
     "%": "For a remainder, write a - b*floor(a/b).",
+    "?": _CHOICE,
     "∇": _NABLA,
     "∆": _LAPLACIAN,
     "∫": _INTEGRAL,
@@ -85,10 +90,25 @@ _SIGNS = {
 }
 
 
+def field_of_rate(key: str) -> str | None:
+    """The u of a key such as u_t, dudt or du/dt."""
+    found = _RATE.fullmatch(key)
+    return next(filter(None, found.groups())) if found else None
+
+
+def rate_as_key(key: str) -> str:
+    field = field_of_rate(key)
+    if key.endswith(("tt", "''")):
+        return f"A second derivative in time needs two equations, as in {{{field}: v, v: ...}}."
+    return f"The key of an equation is its field: write {field} in place of {key}."
+
+
 def unknown_name(
     word: str, names: Collection[str], fields: Collection[str], functions: Collection[str]
 ) -> str:
     splits = [(word[:at], word[at:]) for at in range(1, min(len(word), 64))]
+    if key := next((field for field in fields if field_of_rate(field) == word), None):
+        return rate_as_key(key)
     if alike := next((name for name in names if name.lower() == word.lower() and len(name) > 1), None):
         return f"Did you mean '{alike}'?"
     if word in _KNOWN and (word in _NEVER_A_PARAMETER or len(word) > 3):
@@ -158,7 +178,14 @@ def wrong_count(word: str, wanted: int, given: int, inside: str) -> str:
 
 def unexpected(token: Token, earlier: Sequence[Token], after: Token | None) -> str:
     before = earlier[-1] if earlier else None
+    if token.text in ("if", "else"):
+        return _CHOICE
+    if token.text in ("and", "or", "&"):
+        return "Masks of 0 and 1 combine as a*b for both, and as max(a, b) for either."
     if before and before.kind == "number":
+        if token.text == "%" and (after is None or after.text in ("*", "/", ")", "+", "-", ",")):
+            fraction = float(before.text.removesuffix("j")) / 100
+            return f"Write {before.text}% as the fraction {fraction:.12g}."
         if token.kind == "number":
             return "Write a number without spaces and with at most one point."
         if re.fullmatch(r"[dDeE]\d*", token.text) and (token.text[1:] or (after and after.text in "+-")):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from nonlocal_sphere.equations.system import part_names
 from nonlocal_sphere.errors import did_you_mean
 from nonlocal_sphere.expressions.functions import ARITY
+from nonlocal_sphere.expressions.hints import field_of_rate, rate_as_key
 from nonlocal_sphere.expressions.parser import RESERVED
 from nonlocal_sphere.spec.defaults import model_data
 from nonlocal_sphere.spec.schema import EquationsSpec, EquilibriumSpec, EvolveSpec, GridSpec, Spec
@@ -105,8 +106,15 @@ def _stored(spec: GridSpec) -> Iterator[Problem]:
 
 def _fields(spec: EquationsSpec) -> Iterator[Problem]:
     fields = spec.equations
+    meant = set()
     for name in fields:
-        if name not in spec.initial:
+        if name in spec.initial:
+            continue
+        if (field := field_of_rate(name)) and field not in fields:
+            meant.add(field)
+            if not any(rate_as_key(name) in one.message for one in spec.formulas.problems):
+                yield Problem(("equations", name), f"this names a derivative. {rate_as_key(name)}")
+        else:
             what = "no guess" if isinstance(spec, EquilibriumSpec) else "no initial data"
             yield Problem(
                 ("initial", name), f"{name} has {what}. Add it, as in initial: {{{name}: cos(10*x*y)}}"
@@ -119,6 +127,6 @@ def _fields(spec: EquationsSpec) -> Iterator[Problem]:
     }
     for key, listed in lists.items():
         for name in listed:
-            if name not in fields and not spec.is_broken("equations", name):
+            if name not in {*fields, *meant} and not spec.is_broken("equations", name):
                 hint = did_you_mean(name, fields) or f" The fields are {', '.join(list(fields)[:12])}."
                 yield Problem((key, name), f"there is no field '{name}'.{hint}")

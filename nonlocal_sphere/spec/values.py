@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.expressions.hints import field_of_rate, rate_as_key
 from nonlocal_sphere.expressions.real import to_number
 from nonlocal_sphere.expressions.tokens import NAME, names_in
 from nonlocal_sphere.spec.constants import evaluate_number
@@ -70,6 +71,8 @@ def _to_text(value: Any) -> str:
 
 def _name(value: str) -> str:
     if not re.fullmatch(NAME, value) or not value.isidentifier() or len(value) > 64:
+        if len(value) <= 64 and field_of_rate(value):
+            raise InputError(f"this is not a name. {rate_as_key(value)}")
         raise InputError("this is not a name. Use up to 64 letters, digits and _, and start with a letter.")
     return value
 

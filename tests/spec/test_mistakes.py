@@ -44,6 +44,19 @@ def messages(load, text):
     return [line.partition("spec.yaml: ")[2] for line in str(caught.value).splitlines()]
 
 
+@pytest.mark.parametrize("key", ["u_t", "dudt", "du/dt", "∂u/∂t", "dt_u", "u'"])
+@pytest.mark.parametrize("rate", ["a*L(u) + u - u^3", "a*L(z)"])
+def test_a_derivative_as_the_key_of_an_equation(load, key, rate):
+    (line,) = messages(load, CLEAN.replace("u: a*L(u) + u - u^3", f"{key}: {rate}"))
+    assert line.startswith("line 6: ") and line.endswith(f"write u in place of {key}.")
+
+
+def test_a_field_may_be_named_like_a_derivative(load):
+    wave = CLEAN.replace("u: a*L(u)", "u: u_t\n  u_t: a*L(u)")
+    assert "u_t has no initial data" in messages(load, wave)[0]
+    assert list(load(wave.replace("u: x*y", "u: x*y\n  u_t: 0")).equations) == ["u", "u_t"]
+
+
 def test_json_with_tabs(load):
     assert load(json.dumps(yaml.safe_load(CLEAN), indent="\t")) == load(CLEAN)
     assert load(CLEAN.replace("{alpha", "{\n\talpha")) == load(CLEAN)
@@ -107,7 +120,11 @@ def test_slips_in_the_file(load, old, new, message):
         ("Δ u", r"is lap\(u\)"),
         ("∇·(u∇u)", r"div\(V\) for ∇·V"),
         ("max(u)", "The extreme over the sphere cannot"),
-        ("rand()", "random: {scale"),
+        ("rand()", "random: {degree: 20.*amplitude: 0.01, degree: 20"),
+        ("(1 if z > 0 else 0)", r"q \+ \(p - q\)\*heaviside"),
+        ("where(z > 0, 1, 0)", r"q \+ \(p - q\)\*heaviside"),
+        ("2.5%", "as the fraction 0.025"),
+        ("5 % 2", "remainder"),
         ("u(t-1)", "with a delay cannot be solved.$"),
         ("a(1 - u)", r"write a\*\(...\)"),
         ("du/dt = u", "right-hand side alone"),
