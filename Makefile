@@ -28,11 +28,11 @@ lint: $(VENV)/with-lint
 	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/with-docs
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python docs/tools/build_site.py build
 	@echo "The manual is in site/index.html."
 
 docs-serve: $(VENV)/with-docs
-	$(BIN)/mkdocs serve
+	$(BIN)/python docs/tools/build_site.py serve
 
 gallery: $(VENV)/installed
 	$(BIN)/python docs/tools/gallery.py $(PICTURES)

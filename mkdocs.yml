@@ -1,9 +1,8 @@
+# Zensical reads this. `make docs` first gathers the pages in docs_dir.
 site_name: nlsphere
 site_description: Nonlocal diffusion and reaction–diffusion equations on the sphere
 use_directory_urls: false
-exclude_docs: tools/
-hooks: [docs/tools/hooks.py]
-watch: [README.md, CONTRIBUTING.md, nonlocal_sphere]
+docs_dir: build/docs
 extra_css: [style.css]
 
 nav:
@@ -37,13 +36,8 @@ nav:
       - architecture.md
       - contributing.md
 
-validation:
-  omitted_files: warn
-  anchors: warn
-  unrecognized_links: warn
-
 theme:
-  name: material
+  variant: classic
   font: false  # Pages load nothing from the network.
   icon: {logo: material/web}
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
@@ -51,6 +45,7 @@ theme:
 
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true}
+  - mathml
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:
