@@ -34,6 +34,7 @@ _NUMBERS: dict[str, Any] = {
     "xlim": (0, 1),
     "ylim": (0, 1),
     "font_size": 8,
+    "dpi": 300,
     "view": (30, 60),
     "lat": 30,
     "lon": 60,
@@ -79,7 +80,7 @@ class Look:
     xlim: tuple[float, float] | None = None
     ylim: tuple[float, float] | None = None
     label: Sequence[str] = ()
-    dpi: int | None = None
+    dpi: float | None = None
     width: float | None = None
     height: float | None = None
     """Both in inches."""
@@ -140,11 +141,11 @@ class Look:
                 )
         if self.font_size is not None and not 4 <= self.font_size <= 40:
             raise InputError(f"--font-size is {self.font_size:g}. Give a size from 4 to 40 points.")
-        for name, length in (("width", self.width), ("height", self.height)):
-            if length and length < self.text_scale:
+        for name, length, least in (("width", self.width, 1.5), ("height", self.height, 1.2)):
+            if length and length < least * self.text_scale:
                 raise InputError(f"--{name} leaves no room for the labels. Raise it, or lower --font-size.")
         if self.dpi is not None and not 30 <= self.dpi <= 1200:
-            raise InputError(f"--dpi is {self.dpi}. Give a number from 30 to 1200.")
+            raise InputError(f"--dpi is {self.dpi:g}. Give a number from 30 to 1200.")
         if self.limits and self.scale:
             raise InputError("--limits and --scale both set the range of the colours. Give one.")
         if self.view and not (abs(self.view[0]) <= 90 and math.isfinite(self.view[1])):

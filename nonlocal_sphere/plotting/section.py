@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.plotting.canvas import line_style, panels
+from nonlocal_sphere.plotting.canvas import letters_in, line_style, panels, size_of
 from nonlocal_sphere.plotting.circles import Circle
 from nonlocal_sphere.plotting.labels import is_uniform, number, time_labels
 from nonlocal_sphere.plotting.legends import add_legend
@@ -26,6 +26,7 @@ from nonlocal_sphere.storage.times import LAST, shared_times
 _FEWEST_POINTS, _POINTS_PER_WAVE = 1440, 8
 """Round a whole circle."""
 _MOST_PANELS = 36
+_LETTERS_PER_TICK = 6
 
 
 class _Panel(NamedTuple):
@@ -37,6 +38,8 @@ def draw_section(subjects: Sequence[Subject], look: Look) -> Figure:
     """One run has a panel for each field, with a curve for each time. Several have one for each time too."""
     subjects = with_members(subjects)
     chosen = _over_time(subjects[0], look) if len(subjects) == 1 else _over_runs(subjects, look)
+    if len(subjects) == 1 and len(chosen[0].curves) == 1:  # The curve is named as it would be beside others.
+        chosen = [_Panel(label, [(title, source)]) for title, ((label, source),) in chosen]
     if len(chosen) > _MOST_PANELS:
         raise InputError(f"That is {len(chosen)} panels, and {_MOST_PANELS} fit. Give fewer --times.")
     figure, grid = panels(len(chosen), look)
@@ -101,7 +104,8 @@ def _draw(axes: Axes, panel: _Panel, circle: Circle, look: Look) -> None:
             angles, shown = _cut_at_branch(angles, shown)
         axes.plot(angles, shown, label=label, **line_style(len(axes.lines)))
     axes.set(title=panel.title, xlabel=circle.label, ylabel=name, xlim=circle.span)
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 3, 6, 9, 10]))
+    intervals = min(max(letters_in(size_of(axes)[0]) // _LETTERS_PER_TICK, 2), 6)
+    axes.xaxis.set_major_locator(MaxNLocator(intervals, steps=[1, 1.5, 3, 4.5, 6, 9, 10]))
     axes.xaxis.set_major_formatter(lambda angle, _: f"{number(angle)}°")
     low, high = axes.dataLim.intervaly
     if is_uniform(low, high) and high:

@@ -81,7 +81,7 @@ def test_only_math_typesets_the_users_text(runs, math):
 def test_a_specs_name_stays_text_even_with_math(runs):
     figure = runs("means").plot("section", math=True, dpi=30)
     figure.draw_without_rendering()
-    assert not is_math_text(figure.axes[0].get_title())
+    assert not is_math_text(figure.axes[0].get_title()) and "^^" in figure.axes[0].get_title()
 
 
 @settings(max_examples=200, derandomize=True, deadline=None)
@@ -134,6 +134,7 @@ def test_two_calls_share_the_users_axes(runs):
     for name in ("heat", "flat"):
         runs(name).plot("section", times=0, ax=axes)
     assert len({line.get_color() for line in axes.lines}) == 2
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["heat", "flat"]
     np.testing.assert_allclose(axes.lines[1].get_ydata(), 4)
 
 
