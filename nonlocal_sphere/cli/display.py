@@ -112,8 +112,8 @@ def progress_display(quiet: bool = False) -> Iterator[Callable[[float, str], Non
         SpinnerColumn(),
         BarColumn(),
         TaskProgressColumn(),
+        TextColumn("{task.description}, time left", markup=False),
         TimeRemainingColumn(),
-        TextColumn("left  {task.description}", markup=False),
     )
     with Progress(
         *columns,

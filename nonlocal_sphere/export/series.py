@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.progress import Progress
@@ -66,19 +64,8 @@ class Series:
                 if sampler:
                     yield name, sampler.on_grid(run.coefficients(part, time, cesaro=order), len(self.lon))
                 else:
-                    yield name, self._sharp_values(part, time, lat)
+                    yield name, run.values(part, time, lat=lat, lon=self.lon)
 
         for done, time in enumerate(self.times):
             self._progress(done / len(self.times), f"t = {time:g}")
             yield time, variables(time)
-
-    def _sharp_values(self, part: str, time: float, lat: Array) -> Array:
-        """Of a nodal run: as saved on the rings of its own grid, and interpolated elsewhere."""
-        run = self.run
-        is_saved = np.isin(lat, run.lat) & (len(self.lon) == len(run.lon))
-        values = np.empty((len(lat), len(self.lon)))
-        if is_saved.any():
-            values[is_saved] = run.values(part, time)[np.isin(run.lat, lat)]
-        if not is_saved.all():
-            values[~is_saved] = run.values(part, time, lat=lat[~is_saved], lon=self.lon)
-        return values

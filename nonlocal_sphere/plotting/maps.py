@@ -23,8 +23,8 @@ from nonlocal_sphere.plotting.subjects import (
 from nonlocal_sphere.plotting.symbols import symbol
 from nonlocal_sphere.storage.files import DamagedError
 from nonlocal_sphere.storage.reader import Run, headers, outline
-from nonlocal_sphere.storage.selection import highest_degree, snapshot_times
-from nonlocal_sphere.storage.sharp import order_of_means
+from nonlocal_sphere.storage.selection import snapshot_times
+from nonlocal_sphere.storage.sharp import finest_degree, order_of_means
 from nonlocal_sphere.storage.times import EVERY, LAST, position, shared_times
 from nonlocal_sphere.transform.coefficients import relative_error
 
@@ -161,7 +161,7 @@ def _draw(rows: list[list[Cell]], look: Look, note: str = "") -> Figure:
         )
     sheet = Sheet(_fitted(rows, look), look, note)
     # Four pixels to the shortest wave at the centre of a map.
-    degree = max(highest_degree(source.run, [source.time]) for source, _ in sheet.maps)
+    degree = max(finest_degree(source.run, [source.time]) for source, _ in sheet.maps)
     needed = 4 * degree * sheet.projection.radians_across / (2 * math.pi) / sheet.map_width
     affordable = math.sqrt(_MOST_PIXELS / np.prod(sheet.figure.get_size_inches()))
     resolution = look.dpi or min(max(300, 100 * math.ceil(needed / 100)), 600, int(affordable))

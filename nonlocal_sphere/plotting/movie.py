@@ -20,8 +20,8 @@ from nonlocal_sphere.plotting.subjects import named
 from nonlocal_sphere.progress import Progress
 from nonlocal_sphere.storage.destination import creating, ending_of
 from nonlocal_sphere.storage.reader import Run
-from nonlocal_sphere.storage.selection import highest_degree, snapshot_times
-from nonlocal_sphere.storage.sharp import order_of_means, refuse_idle_means
+from nonlocal_sphere.storage.selection import snapshot_times
+from nonlocal_sphere.storage.sharp import finest_degree, order_of_means, refuse_idle_means
 
 _SURVEY_SHARE = 0.15
 """About how much of the time goes on finding the extrema of all frames."""
@@ -59,7 +59,7 @@ def _frames(run: Run, times: list[float], look: Look, progress: Progress) -> Ite
     sheet = Sheet([[Cell(source, headings[0]) for source in sources]], look, f"{note}.")
     sheet.figure.set_dpi(dpi := look.dpi or 200)
     canvas = FigureCanvasAgg(sheet.figure)
-    is_fine = highest_degree(run, times) * sheet.projection.radians_across > 2 * dpi * sheet.map_width
+    is_fine = finest_degree(run, times) * sheet.projection.radians_across > 2 * dpi * sheet.map_width
     rasterize = Rasterizer(sheet.projection, 2 * round(dpi * sheet.map_width * (1 + is_fine) / 2), look.part)
     surveyed = 0.0
 

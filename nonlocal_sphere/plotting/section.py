@@ -19,8 +19,8 @@ from nonlocal_sphere.plotting.maps import means_label, place_on_branch
 from nonlocal_sphere.plotting.raster import Source, require_drawable, shown_part
 from nonlocal_sphere.plotting.subjects import Subject, a_few, with_members
 from nonlocal_sphere.storage.reader import outline
-from nonlocal_sphere.storage.selection import highest_degree, snapshot_times
-from nonlocal_sphere.storage.sharp import order_of_means
+from nonlocal_sphere.storage.selection import snapshot_times
+from nonlocal_sphere.storage.sharp import finest_degree, order_of_means
 from nonlocal_sphere.storage.times import LAST, shared_times
 
 _FEWEST_POINTS, _POINTS_PER_WAVE = 1440, 8
@@ -95,7 +95,7 @@ def _over_runs(subjects: Sequence[Subject], look: Look) -> list[_Panel]:
 def _draw(axes: Axes, panel: _Panel, circle: Circle, look: Look) -> None:
     first, last = circle.span
     for label, source in panel.curves:
-        round_circle = max(_FEWEST_POINTS, _POINTS_PER_WAVE * highest_degree(source.run, [source.time]))
+        round_circle = max(_FEWEST_POINTS, _POINTS_PER_WAVE * finest_degree(source.run, [source.time]))
         angles = np.linspace(first, last, round(round_circle * (last - first) / 360) + 1)
         values = source.run.values_at(*circle.places(angles), source.field, source.time, cesaro=source.cesaro)
         require_drawable(values, source)

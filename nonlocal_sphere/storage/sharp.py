@@ -4,11 +4,17 @@ from collections.abc import Sequence
 
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.storage.reader import Run
-from nonlocal_sphere.storage.selection import cesaro_order
+from nonlocal_sphere.storage.selection import cesaro_order, highest_degree
 
 
 def is_nodal(run: Run) -> bool:
     return run.spec.get("discretization") == "nodal"
+
+
+def finest_degree(run: Run, times: Sequence[float]) -> int:
+    """The degree whose detail a picture must show. A nodal run's grid may be finer than its degree."""
+    degree = highest_degree(run, times)
+    return max(degree, len(run.lat) - 1, len(run.lon) // 2) if is_nodal(run) else degree
 
 
 def order_of_means(run: Run, asked: float | None) -> float:

@@ -24,6 +24,14 @@ SPECS = {
     "flat": HEAT | {"initial": {"u": "3 + (x^2 + y^2 + z^2)"}},
     "wave": HEAT | {"complex": ["u"], "energy": None, "initial": {"u": "x + 1j*y"}},
     "blown": HEAT | {"equations": {"u": "u^2"}, "initial": {"u": "2 + z"}},
+    "jump": HEAT
+    | {
+        "discretization": "nodal",
+        "equations": {"u": "-u"},
+        "initial": {"u": "sign(z - 0.1)"},
+        "output": {"grid": [720, 8]},
+        "operator": None,
+    },
     "poisson": POISSON,
     "nonlocal": POISSON | {"operator": {"alpha": 0, "delta": 1}},
     "other": POISSON | {"rhs": "x"},

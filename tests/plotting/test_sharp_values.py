@@ -1,71 +1,51 @@
 """Pictures and exports of a nodal run take its values, and never sum its coefficients.
 
-The run here has the values sign(z) on its grid, half of that elsewhere, and the coefficients of z exp(−2t).
+The run is exp(−t) sign(z − 0.1), at degree 8 and on 720 rings.
 """
 
 import h5py
 import numpy as np
 import pytest
 
-from nonlocal_sphere import InputError, Run
-from nonlocal_sphere.export import Selection, export_run
-from nonlocal_sphere.export.series import Series
-from nonlocal_sphere.plotting import Look, write_movie
+from nonlocal_sphere import InputError
 from nonlocal_sphere.transform.evaluate import RingSampler
 
-
-class Jump(Run):
-    def __init__(self, path):
-        super().__init__(path)
-        self.spec["discretization"] = "nodal"
-
-    def values(self, field=None, time=None, *, lat=None, lon=None, cesaro=0):
-        if lat is None:
-            return np.outer(np.sign(self.lat), np.ones_like(self.lon))
-        return self.values_at(*np.meshgrid(lat, lon, indexing="ij"))
-
-    def values_at(self, lat, lon, field=None, time=None, *, cesaro=0):
-        return np.sign(lat) / 2
-
-
-def ignore(_fraction, _text):
-    pass
+EDGE = np.degrees(np.arcsin(0.1))
 
 
 @pytest.fixture
 def jump(runs, monkeypatch):
-    run = Jump(runs("heat").path)
+    run = runs("jump")
     monkeypatch.delattr(RingSampler, "_series")
     return run
 
 
-def test_a_map_has_the_runs_values_and_the_range_of_its_grid(jump):
-    axes = jump.plot(times="last", dpi=30, cmap="gray", projection="latlon").axes[0]
-    assert np.unique(axes.images[0].get_array()[..., 0]).tolist() == pytest.approx([64, 192], abs=1)
+def test_a_map_does_not_ring(jump):
+    axes = jump.plot(times=0, dpi=30, cmap="gray", projection="latlon").axes[0]
+    greys = np.asarray(axes.images[0].get_array()[..., 0])
+    assert np.isin(greys, [0, 255]).mean() > 0.99 and (greys == 255).mean() == pytest.approx(0.468, abs=0.01)
     assert axes.texts[-1].get_text().endswith("[−1.00, 1.00]")
 
 
-def test_sections_and_movies(jump, tmp_path):
-    lat, u = jump.plot("section").axes[0].lines[-1].get_data()
-    np.testing.assert_array_equal(u, np.sign(lat) / 2)
-    assert write_movie(jump, tmp_path / "a.gif", Look(times=[0, 1], dpi=30), 2, ignore).exists()
+def test_a_section_jumps_within_a_cell_of_the_output_grid(jump):
+    lat, u = jump.plot("section", times=1).axes[0].lines[0].get_data()
+    away = np.abs(lat - EDGE) > 0.25
+    assert np.diff(lat).max() < 0.25
+    np.testing.assert_allclose(u[away], np.sign(lat - EDGE)[away] / np.e, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("grid", "height"), [(None, 1), ((4, 8), 0.5)])
-def test_an_export_has_the_saved_values_on_their_grid(jump, tmp_path, grid, height):
-    for ending in ("nc", "pvd", "csv"):
-        export_run(jump, tmp_path / f"a.{ending}", Selection(times=[1], grid=grid), None, ignore)
-    with h5py.File(tmp_path / "a.nc") as file:
-        np.testing.assert_array_equal(file["u"][0, :, 0], height * np.sign(file["lat"]))
+def test_movies_and_exports(jump, nlsphere, tmp_path):
+    nlsphere("movie", jump.path, "--dpi", 30, "--out", tmp_path / "a.gif")
+    for name, grid in (("a.pvd", ()), ("a.csv", ()), ("a.nc", ()), ("b.nc", ("--grid", 10, 3))):
+        nlsphere("export", jump.path, "--times", 0, "--out", tmp_path / name, *grid)
+    for name in ("a.nc", "b.nc"):
+        with h5py.File(tmp_path / name) as file:
+            np.testing.assert_allclose(file["u"][0, :, 1], np.sign(file["lat"][()] - EDGE), rtol=1e-14)
 
 
-def test_only_the_poles_of_a_surface_are_interpolated(jump):
-    _, variables = next(Series(jump, Selection(), ignore).frames(np.array([90, *jump.lat, -90])))
-    assert dict(variables)["u"][:, 0].tolist() == [0.5, *np.sign(jump.lat), -0.5]
-
-
-def test_means_are_refused(jump):
-    with pytest.raises(InputError, match="need no means"):
-        jump.plot(cesaro=2)
-    with pytest.raises(InputError, match="need no means"):
-        Series(jump, Selection(cesaro=2), ignore)
+def test_means_are_refused_or_left_to_the_modal_runs(runs, nlsphere, tmp_path):
+    for command, name in (("plot", "a.png"), ("movie", "a.gif"), ("export", "a.nc")):
+        with pytest.raises(InputError, match="need no means"):
+            nlsphere(command, runs("jump").path, "--cesaro", 2, "--out", tmp_path / name)
+    (axes,) = runs("jump").plot("section", beside=runs("heat"), cesaro=2).axes
+    assert [line.get_label() for line in axes.lines] == ["jump", "heat, (C,2) means"]
