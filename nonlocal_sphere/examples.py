@@ -54,7 +54,7 @@ def write_example(name: str, folder: Path) -> Path:
         raise InputError(
             f"There is no example '{name}'.{_hint(wanted, known)} `nlsphere init` lists them all."
         )
-    files = [source.name, *re.findall(r"[\w/-]+\.(?:npy|csv)", source.read_text(encoding="utf-8"))]
+    files = [source.name, *re.findall(r"[\w/-]+\.(?:npy|csv|nc)", source.read_text(encoding="utf-8"))]
     try:
         for file in files:
             if (folder / file).exists() and (folder / file).read_bytes() != (
