@@ -28,6 +28,7 @@ from nonlocal_sphere.stepping.schemes import SCHEMES
 ADAMS, BDF = "adams", "bdf"
 ADAPTIVE = ADAMS, BDF
 """The schemes that always choose their own steps."""
+ITO, STRATONOVICH = "ito", "stratonovich"
 MEASURES = ("mean", "integral", "min", "max", "value")
 MAX_DIAGNOSTICS = 100
 MAX_SNAPSHOTS = 100_000
@@ -136,10 +137,14 @@ class FieldNoiseSpec(Section):
     """A number, or an expression in the degree l."""
     degree: Degree | None = None
     """The highest degree forced. By default the run's."""
+    factor: Expression | None = None
+    """A scalar expression that multiplies the noise at each point."""
+    calculus: Annotated[str, one_of((ITO, STRATONOVICH))] | None = None
+    """How a factor that depends on the state is read. By default ito."""
 
 
 class NoiseSpec(Section):
-    """Additive noise, white in time, for each field named."""
+    """Noise, white in time, for each field named."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, FieldNoiseSpec]
