@@ -64,7 +64,7 @@ def refuse_changes(directory: RunDirectory, spec: Spec) -> None:
 def is_finished(directory: RunDirectory, spec: Spec) -> bool:
     """Whether the directory holds the whole of this run, given that it holds this run."""
     status = directory.read_status()
-    if status.get("state") != "finished" or status.get("end") != spec.end:
+    if status.get("state") != "finished" or not (status.get("end") == spec.end or status.get("stop_met")):
         return False
     if spec.sweep or spec.convergence:
         table = directory.sweep if spec.sweep else directory.errors

@@ -75,6 +75,8 @@ def launch(
     if resumed and is_finished(directory, spec):
         for note in notes:
             log.warning(note)
+        if (status := directory.read_status())["end"] != spec.end and not options.is_member:
+            log.info(f"It met time.stop at t = {status['time']:g}, so it takes no more steps.")
         if error := shortfall(directory):
             raise error
         return directory.path

@@ -12,6 +12,7 @@ from nonlocal_sphere.control.blowup import Failure
 from nonlocal_sphere.errors import StoppedError
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.observers.observer import Observer, Output
+from nonlocal_sphere.running.observers.stopping import Stopping
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.integrator import Breakdown, Integrator
 from nonlocal_sphere.stepping.ode import State
@@ -21,7 +22,7 @@ _REPORT_SECONDS = 0.2
 
 
 class TimeLoop:
-    """`times` are those to be saved. The last is the end."""
+    """`times` are those to be saved. The last is the end, unless a `Stopping` finds an earlier one."""
 
     def __init__(
         self,
@@ -36,6 +37,8 @@ class TimeLoop:
         self._integrator, self._observers, self._times, self._end = integrator, observers, times, times[-1]
         self._checkpoints, self._checkpoint_seconds, self._journal = checkpoints, checkpoint_seconds, journal
         self._is_pilot, self._checking = is_pilot, 0.0
+        self._stopping = next((observer for observer in observers if isinstance(observer, Stopping)), None)
+        self._may_checkpoint = True
 
     def run(self, start: Checkpoint) -> tuple[float, int]:
         """Returns the time reached, and the count of steps."""
@@ -46,6 +49,7 @@ class TimeLoop:
             observer.start(start)
         self._pending = deque(t for t in self._times if not before(t, integrator.time))
         self._first_step, self._checkpointed, self._reported = integrator.count, time.perf_counter(), 0.0
+        self._obey_the_stop()
         try:
             final, final_time = self._step_to_the_end()
         except Breakdown:
@@ -60,6 +64,8 @@ class TimeLoop:
 
     def _step_to_the_end(self) -> tuple[State, float]:
         integrator, observers, pending = self._integrator, self._observers, self._pending
+        stopping = self._stopping
+        steps = stopping.steps if stopping else integrator
         while before(integrator.time, self._end):
             while not before(integrator.time, pending[0]):
                 self._reach(integrator.state, pending.popleft())
@@ -67,13 +73,31 @@ class TimeLoop:
                 return integrator.state, integrator.time
             self._between_steps()
             next_time = integrator.next_time()
+            if stopping and stopping.search(next_time):
+                self._obey_the_stop()
+                continue
             while before(pending[0], next_time):
                 if len(pending) == 1:
-                    return integrator.side_step(self._end), self._end
-                self._reach(integrator.side_step(pending[0]), pending.popleft())
-            integrator.advance(any(observer.wants_reading(integrator.count + 1) for observer in observers))
+                    return steps.side_step(self._end), self._end
+                self._reach(steps.side_step(pending[0]), pending.popleft())
+            steps.advance(any(observer.wants_reading(integrator.count + 1) for observer in observers))
             self._tell(lambda observer: observer.stepped())
         return integrator.state, self._end
+
+    def _obey_the_stop(self) -> None:
+        """Make a stop that has been located the end.
+
+        The last checkpoint is written now. After the side steps to the stop, a companion solution may be
+        past the state that a checkpoint would hold.
+        """
+        if self._stopping and (end := self._stopping.time) is not None:
+            while self._pending and not before(self._pending[-1], end):
+                self._pending.pop()
+            self._pending.append(end)
+            self._end = end
+            if before(self._integrator.time, end):
+                self._checkpoint()
+                self._may_checkpoint = False
 
     def _between_steps(self) -> None:
         has_moved = self._integrator.count > self._first_step
@@ -117,6 +141,8 @@ class TimeLoop:
 
     def _checkpoint(self) -> None:
         self._report()
+        if not self._may_checkpoint:
+            return
         with self._journal.timing("output_seconds"):
             restart = self._integrator.restart()
             notes = {key: value for observer in self._observers for key, value in observer.notes().items()}

@@ -161,9 +161,9 @@ def filled(spec: Spec) -> Spec:
         spec = spec.model_copy(update={"accuracy": spec.accuracy or ACCURACY, "degree": degree})
     if spec.convergence:
         spec = _with_reference(spec, spec.convergence)
-    if spec.output.grid or (degree := _degree_of_the_output(spec)) is None:
+    if spec.output.grid or (shown := _degree_of_the_output(spec)) is None:
         return spec
-    grid = degree + 1, 2 * degree + 1
+    grid = shown + 1, 2 * shown + 1
     return spec.model_copy(update={"output": spec.output.model_copy(update={"grid": grid})})
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.spec.condition import margin_of
 from nonlocal_sphere.spec.messages import MOST_PROBLEMS
 from nonlocal_sphere.spec.names import name_problems
 from nonlocal_sphere.spec.schema import (
@@ -35,7 +36,8 @@ _EXAMPLES = {
 
 def problems_of(spec: Spec) -> list[Problem]:
     """Those that are more than the absence of a value that could not be read."""
-    problems = [*_keys(spec), *_name(spec), *islice(name_problems(spec), 4 * MOST_PROBLEMS)]
+    problems = [*_stop(spec), *_keys(spec), *_name(spec)]
+    problems += [*islice(name_problems(spec), 4 * MOST_PROBLEMS)]
     if isinstance(spec, TableSpec):
         problems += _table(spec)
     if isinstance(spec, GridSpec):
@@ -174,6 +176,18 @@ def _steps(spec: EvolveSpec) -> Iterator[Problem]:
         yield Problem(
             ("time", "steady"), "the equations depend on t, so a pause need not be a steady state. Remove it."
         )
+
+
+def _stop(spec: Spec) -> Iterator[Problem]:
+    if isinstance(spec, EvolveSpec) and spec.time and (text := spec.time.stop) is not None:
+        spec.formulas.texts["time", "stop"] = text
+        if spec.has("convergence"):
+            yield Problem(("convergence",), "it needs fixed times. Remove time.stop, or use a sweep.")
+        try:
+            margin_of(text, spec)
+        except InputError as error:
+            if not spec.broken:
+                yield Problem(("time", "stop"), str(error))
 
 
 def _is_multistep(scheme: str) -> bool:

@@ -74,6 +74,8 @@ class TimeSpec(Section):
     """The largest adaptive step."""
     steady: Positive | None = None
     """End the run once the relative rate of change is below this."""
+    stop: Expression | None = None
+    """End the run when this comparison of diagnostics first holds, as in u_max < 0."""
 
 
 class DiagnosticSpec(Section):

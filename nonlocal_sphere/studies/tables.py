@@ -14,7 +14,7 @@ from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.files import Variable, write_table
 from nonlocal_sphere.storage.reader import Run, errors_between
 
-_FROM_THE_STATUS = ("error_estimate", "residual", "unstable", "parameter")
+_FROM_THE_STATUS = ("error_estimate", "residual", "unstable", "parameter", "stop_met")
 
 
 def write_sweep(study: RunDirectory, spec: Spec, members: list[Member], states: Mapping[str, str]) -> None:

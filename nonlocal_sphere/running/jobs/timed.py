@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from typing import cast
 
+from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control.blowup import Failure
 from nonlocal_sphere.equations.dynamics import Dynamics
 from nonlocal_sphere.errors import BlowUpError
@@ -14,15 +17,24 @@ from nonlocal_sphere.running.observers.history import History
 from nonlocal_sphere.running.observers.observer import Observer
 from nonlocal_sphere.running.observers.saving import Saving
 from nonlocal_sphere.running.observers.steady import Steady
+from nonlocal_sphere.running.observers.stopping import Stopping
 from nonlocal_sphere.running.observers.tally import Tally
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.wording import words_of_a_failure
+from nonlocal_sphere.spec.condition import margin_of
 from nonlocal_sphere.spec.schema import EvolveSpec
 from nonlocal_sphere.spec.sections import ADAMS
-from nonlocal_sphere.stepping.clock import Ticks, same_time
+from nonlocal_sphere.stepping.clock import Ticks, before, same_time
 from nonlocal_sphere.stepping.integrator import Integrator
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
+from nonlocal_sphere.storage.diagnostics import Columns
 from nonlocal_sphere.storage.snapshots import SnapshotWriter
+
+_DOUBTS = {
+    "undefined": "has a side that is not a number at t = {:g}, and then it does not hold.",
+    "unresolved": "varies too fast to be followed within the steps from t = {:g} on, so an earlier time at "
+    "which it holds may have been missed. Give a smaller time.max_step.",
+}
 
 
 class TimeJob(FieldJob):
@@ -43,6 +55,7 @@ class TimeJob(FieldJob):
         )
         return [
             ("time", f"{time.scheme} to t = {time.end:g}, {stepping}"),
+            *[("stop", f"when {time.stop} first holds")] * (time.stop is not None),
             ("snapshots", f"{len(times)}, at t = {shown}"),
         ]
 
@@ -56,15 +69,12 @@ class TimeJob(FieldJob):
     ) -> list[Observer]:
         """The observers that write the diagnostics and the snapshots."""
 
-        def dynamics() -> Dynamics:
-            assert isinstance(integrator.ode, Dynamics)
-            return integrator.ode
+        def derived(u: Array, time: float) -> dict[str, Array]:
+            return _dynamics(integrator).derived(u, time)
 
         every, table = self.spec.output.diagnostics_every, checkpoints.diagnostics
-        history = History(integrator, lambda *row: dynamics().monitor.columns(*row), every, table, journal)
-        saving = Saving(
-            integrator, lambda u, t: dynamics().derived(u, t), writer, history, checkpoints, journal, replaces
-        )
+        history = History(integrator, partial(columns_of, integrator), every, table, journal)
+        saving = Saving(integrator, derived, writer, history, checkpoints, journal, replaces)
         return [history, saving]
 
     def drive(
@@ -83,7 +93,13 @@ class TimeJob(FieldJob):
         steady = [Steady(integrator, limit, self.earliest_end, end)] if limit else []
         if steady and start.is_steady:
             journal.say("It is steady already, so it takes no more steps.")
-        observers = [*steady, *observers, Tally(integrator, end, journal, "pilot run, " * is_pilot)]
+        stopping = self.stopping(integrator)
+        observers = [
+            *steady,
+            *stopping,
+            *observers,
+            Tally(integrator, end, journal, "pilot run, " * is_pilot),
+        ]
         seconds = self.spec.output.checkpoint_seconds
         loop = TimeLoop(integrator, observers, self.times, checkpoints, seconds, journal, is_pilot)
         try:
@@ -92,10 +108,44 @@ class TimeJob(FieldJob):
             notice, journal.status["failure"] = failure.notice, failure.notice.as_data()
             raise BlowUpError(words_of_a_failure(notice), cause=notice.numbers["cause"]) from None
         is_steady = any(observer.has_seen_enough for observer in steady)
-        if steady and not is_steady:
+        is_met = any(self._judge_the_stop(observer, time, is_steady, journal) for observer in stopping)
+        if steady and not (is_steady or is_met):
             journal.warn(Notice("not_steady", time=time))
-        how = "Steady" if is_steady else "Finished"
+        how = f"Reached {self.time.stop}" if is_met else "Steady" if is_steady else "Finished"
         return f"{how} at t = {time:g}, after {steps} step{'s' * (steps != 1)}."
+
+    def stopping(self, integrator: Integrator) -> list[Stopping]:
+        """The observer of `time.stop`, if the spec has one."""
+        if self.time.stop is None:
+            return []
+        margin, columns = margin_of(self.time.stop, self.spec), partial(columns_of, integrator)
+        return [Stopping(integrator, margin, columns, self.spec.named_numbers, self.time.end)]
+
+    def _judge_the_stop(self, stopping: Stopping, time: float, is_steady: bool, journal: Journal) -> bool:
+        """Record whether the run has ended at its stop, and warn of what the user cannot have meant."""
+        is_met = journal.status["stop_met"] = stopping.time is not None and not before(time, stopping.time)
+        journal.withdraw("stop_not_met")
+        subject = f"time.stop: {self.time.stop}"
+        for doubt, when in stopping.doubts.items():
+            journal.warn(Notice(f"stop_{doubt}", f"{subject} {_DOUBTS[doubt].format(when)}", time=when))
+        if is_met and not time:
+            text = f"{subject} holds from the start, so the run took no step."
+            journal.warn(Notice("stop_at_the_start", text))
+        elif not is_met:
+            remedy = "The state is steady." if is_steady else "Raise time.end to go on."
+            journal.warn(
+                Notice("stop_not_met", f"{subject} never held up to t = {time:g}. {remedy}", time=time)
+            )
+        return is_met
+
+
+def columns_of(integrator: Integrator, times: Array, readings: Array) -> Columns:
+    """Name the diagnostics of these readings of the integrator's states."""
+    return _dynamics(integrator).monitor.columns(times, readings)
+
+
+def _dynamics(integrator: Integrator) -> Dynamics:
+    return cast(Dynamics, integrator.ode)
 
 
 def _output_times(spec: EvolveSpec) -> list[float]:
