@@ -18,7 +18,7 @@ from nonlocal_sphere.errors import (
 from nonlocal_sphere.version import __version__
 
 if TYPE_CHECKING:
-    from nonlocal_sphere.api import run
+    from nonlocal_sphere.api import run, solve
     from nonlocal_sphere.results import Run, open_run
     from nonlocal_sphere.spectrum import eigenvalues
     from nonlocal_sphere.transform.choices import make_transform
@@ -42,12 +42,13 @@ __all__ = [
     "make_transform",
     "open_run",
     "run",
+    "solve",
     "to_healpy",
     "to_pyshtools",
 ]
 
 _HOMES = {
-    "api": ["run"],
+    "api": ["run", "solve"],
     "spectrum": ["eigenvalues"],
     "results": ["Run", "open_run"],
     "transform.choices": ["make_transform"],

@@ -1,20 +1,29 @@
-"""Running specs from Python. The command line is a thin layer over this."""
+"""What the commands do, as functions. The command line is a thin layer over these."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.progress import Progress
-from nonlocal_sphere.results import Run
+from nonlocal_sphere.errors import InputError, StoppedError
+from nonlocal_sphere.progress import Progress, reporting
+from nonlocal_sphere.results import Run, Snapshot
+from nonlocal_sphere.running.jobs.timed import CALLBACK
 from nonlocal_sphere.running.launch import default_path, launch
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.stop import Stop
 from nonlocal_sphere.spec.load import label_of, load_spec
+from nonlocal_sphere.spec.schema import Spec
+from nonlocal_sphere.storage.memory import in_memory
 from nonlocal_sphere.studies.array import run_one
 from nonlocal_sphere.studies.executors.cluster import require_dask
 from nonlocal_sphere.studies.study import job_for
 from nonlocal_sphere.threads import thread_count
+
+log = logging.getLogger(__name__)
+
+Callback = Callable[[Snapshot], Any]
 
 
 def run(
@@ -29,7 +38,8 @@ def run(
     jobs: int = 1,
     index: int | None = None,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
+    callback: Callback | None = None,
 ) -> Run:
     """Run a spec, given as a YAML file or a mapping, and open the result.
 
@@ -44,7 +54,8 @@ def run(
         jobs: How many members of a study to run at once.
         index: Run only this member of a study, and return that.
         scheduler: The address of a Dask scheduler, to run a study's members.
-        progress: Called with the fraction done and a short text.
+        progress: True shows a bar. A function is called with the fraction done and a short text.
+        callback: Called with each snapshot of an evolution. If it returns True, the run stops there.
 
     Raises:
         NlsphereError: Of the class for the command's exit code. Its `directory` holds what was written.
@@ -57,13 +68,69 @@ def run(
         raise InputError("--jobs, --index and --scheduler are three ways to share out members. Give one.")
     if scheduler:
         require_dask()
-    stop = Stop(walltime)
-    options = Options(
-        thread_count(threads), resume, overwrite, jobs, scheduler, stop, progress or Options.progress
-    )
-    path, label = None if out is None else Path(out), label_of(spec)
-    with stop.on_signals():
-        loaded = load_spec(spec, overrides)
-        if index is None:
-            return Run(launch(loaded, label, path, options, job_for))
-        return Run(run_one(loaded, index, label, path or default_path(loaded), options))
+    options = Options(thread_count(threads), resume, overwrite, jobs, scheduler, Stop(walltime))
+    with options.stop.on_signals():
+        return _run(spec, overrides, None if out is None else Path(out), options, progress, callback, index)
+
+
+def solve(
+    spec: str | Path | Mapping[str, Any],
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    progress: Progress | bool | None = None,
+    callback: Callback | None = None,
+) -> Run:
+    """Do as `run` does, with the same bits, but keep the results in memory and make no run directory.
+
+    Nothing could be resumed, so signals are left alone, and Ctrl-C raises `KeyboardInterrupt` at once.
+    """
+    return _run(spec, overrides, in_memory(), Options(thread_count(threads)), progress, callback)
+
+
+def _run(
+    source: str | Path | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None,
+    out: Path | None,
+    options: Options,
+    progress: Progress | bool | None,
+    callback: Callback | None,
+    index: int | None = None,
+) -> Run:
+    spec, label = load_spec(source, overrides), label_of(source)
+    with reporting(progress) as report:
+        options = replace(options, progress=report, callback=_calling(callback, spec))
+        try:
+            if index is None:
+                return Run(launch(spec, label, out, options, job_for))
+            return Run(run_one(spec, index, label, out or default_path(spec), options))
+        except StoppedError as error:
+            if error.cause != CALLBACK or error.directory is None:
+                raise
+            return Run(error.directory)
+        except _CallbackFailed as failure:
+            raised = failure.args[0]
+    raise raised
+
+
+class _CallbackFailed(Exception):
+    """It carries the callback's own error past the handlers that would take it for one of ours."""
+
+
+def _calling(callback: Callback | None, spec: Spec) -> Callable[[Path], bool] | None:
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise InputError("callback: give a function that takes a snapshot.")
+    if spec.kind != "evolve" or spec.is_study:
+        raise InputError(
+            "callback: it follows the saved times of one evolution, and this is not one. Remove it."
+        )
+
+    def call(path: Path) -> bool:
+        try:
+            return bool(callback(Snapshot(path)))
+        except Exception as error:
+            raise _CallbackFailed(error) from None
+
+    return call

@@ -51,6 +51,10 @@ def refuse_changes(directory: RunDirectory, spec: Spec) -> None:
         reached = time_reached(directory)
         if end < reached and not same_time(end, reached):
             changes.append(f"time.end: was {old.end}, is now {end}, but the run has reached {reached}")
+    if 0 < spec.ensemble_size < old.ensemble_size:
+        changes.append(
+            f"ensemble.members: was {old.ensemble_size}, is now {spec.ensemble_size}, and may only grow"
+        )
     if changes:
         raise InputError(
             f"{directory.path}: it holds a run of a different spec. "
@@ -65,6 +69,10 @@ def is_finished(directory: RunDirectory, spec: Spec) -> bool:
     """Whether the directory holds the whole of this run, given that it holds this run."""
     status = directory.read_status()
     if status.get("state") != "finished" or not (status.get("end") == spec.end or status.get("stop_met")):
+        return False
+    if not spec.sweep and spec.ensemble_size != status.get("ensemble", {}).get("members", 0):
+        return False
+    if spec.ensemble_size and not is_sound(directory.sweep):
         return False
     if spec.sweep or spec.convergence:
         table = directory.sweep if spec.sweep else directory.errors

@@ -64,6 +64,11 @@ class Journal:
         self.directory.write_spec(self.status["spec"])
         self.save()
 
+    @property
+    def how_to_resume(self) -> str:
+        """A sentence to end the message of a run that stops."""
+        return "" if self.directory.is_in_memory else f" Continue with: nlsphere resume {self.directory.path}"
+
     def add_timing(self, name: str, amount: float) -> None:
         self.status["timings"][name] = round(self.status["timings"].get(name, 0) + amount, 6)
 
@@ -88,10 +93,10 @@ class Journal:
             self.status["notices"].append(notice.as_data())
             self.alert(text)
 
-    def withdraw(self, code: str) -> None:
+    def withdraw(self, *codes: str) -> None:
         """Forget the warnings about results that are to be replaced. The log keeps them."""
         pairs = zip(self.status["warnings"], self.status["notices"], strict=True)
-        kept = [(text, notice) for text, notice in pairs if notice["code"] != code]
+        kept = [(text, notice) for text, notice in pairs if notice["code"] not in codes]
         self.status |= {"warnings": [text for text, _ in kept], "notices": [notice for _, notice in kept]}
 
     def has_warned(self, *codes: str) -> bool:

@@ -48,8 +48,7 @@ def make_job(spec: Spec, options: Options) -> Job:
     """Of one run. `studies.study.job_for` also knows studies."""
     if options.jobs > 1 or options.scheduler:
         raise InputError(
-            "--jobs and --scheduler share out a sweep or convergence study, and this is one run. "
-            "Use --threads."
+            "--jobs and --scheduler share out the members of a study, and this is one run. Use --threads."
         )
     return _JOBS[spec.kind](spec, options)
 

@@ -38,7 +38,7 @@ class TimeLoop:
         self._checkpoints, self._checkpoint_seconds, self._journal = checkpoints, checkpoint_seconds, journal
         self._is_pilot, self._checking = is_pilot, 0.0
         self._stopping = next((observer for observer in observers if isinstance(observer, Stopping)), None)
-        self._may_checkpoint = True
+        self._may_checkpoint = not journal.directory.is_in_memory
 
     def run(self, start: Checkpoint) -> tuple[float, int]:
         """Returns the time reached, and the count of steps."""
@@ -68,7 +68,8 @@ class TimeLoop:
         steps = stopping.steps if stopping else integrator
         while before(integrator.time, self._end):
             while not before(integrator.time, pending[0]):
-                self._reach(integrator.state, pending.popleft())
+                if self._reach(integrator.state, at := pending.popleft()):
+                    return integrator.state, at
             if any(observer.has_seen_enough for observer in observers):
                 return integrator.state, integrator.time
             self._between_steps()
@@ -79,7 +80,9 @@ class TimeLoop:
             while before(pending[0], next_time):
                 if len(pending) == 1:
                     return steps.side_step(self._end), self._end
-                self._reach(steps.side_step(pending[0]), pending.popleft())
+                if self._reach(state := steps.side_step(pending[0]), at := pending.popleft()):
+                    self._may_checkpoint = False  # As at a stop. The last checkpoint leads to the same bits.
+                    return state, at
             steps.advance(any(observer.wants_reading(integrator.count + 1) for observer in observers))
             self._tell(lambda observer: observer.stepped())
         return integrator.state, self._end
@@ -106,8 +109,7 @@ class TimeLoop:
             self._checkpoints.diagnostics.pause()
             stage = " of a pilot run, which saves no results" * self._is_pilot
             raise StoppedError(
-                f"Stopped by {reason} at t = {self._integrator.time:g}{stage}. Continue with: "
-                f"nlsphere resume {self._journal.directory.path}"
+                f"Stopped by {reason} at t = {self._integrator.time:g}{stage}.{self._journal.how_to_resume}"
             )
         now = time.perf_counter()
         if has_moved and now - self._checkpointed >= self._checkpoint_seconds:
@@ -115,9 +117,11 @@ class TimeLoop:
         elif now - self._reported >= _REPORT_SECONDS:
             self._report()
 
-    def _reach(self, state: State, at: float) -> None:
+    def _reach(self, state: State, at: float) -> bool:
+        """Show the observers a time that is to be saved, and say whether the run is to end there."""
         output = Output(state, at, {})
         self._tell(lambda observer: observer.reached(output))
+        return any(observer.interrupts for observer in self._observers)
 
     def _tell(self, call: Callable[[Observer], None]) -> None:
         for observer in self._observers:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from nonlocal_sphere.cgroups import memory_limits
 from nonlocal_sphere.errors import ResourceError
 from nonlocal_sphere.spec.schema import GridSpec, Spec
+from nonlocal_sphere.storage.memory import is_in_memory
 
 _HUGE_FIELD = 10**9
 
@@ -72,7 +73,9 @@ def require_memory(needed: int, remedy: str = "Lower the degree.") -> None:
 
 
 def require_disk(needed: int, path: Path) -> None:
-    if (available := available_disk(path)) is not None and needed > available:
+    if is_in_memory(path):
+        require_memory(needed, "Save fewer times, or use `run`, which keeps them on disk.")
+    elif (available := available_disk(path)) is not None and needed > available:
         raise ResourceError(
             f"{path}: the run needs about {in_bytes(needed)} of disk, and {in_bytes(available)} is free. "
             "Save fewer times, give a smaller output.grid, raise output.diagnostics_every, "

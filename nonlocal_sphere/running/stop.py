@@ -39,10 +39,14 @@ class Stop:
         is_late = has_progressed and time.monotonic() > self._deadline
         return self._reason or ("the wall time" if is_late else None)
 
+    def without_the_deadline(self) -> "Stop":
+        """Return a view that heeds only requests, for brief work that could not be resumed."""
+        return _Requests(self)
+
     def check(self, activity: str) -> None:
         """Obey a request at once, where there is nothing to save."""
-        if self._reason:
-            raise StoppedError(f"Stopped by {self._reason} while {activity}. Submit the same command again.")
+        if reason := self.reason(has_progressed=False):
+            raise StoppedError(f"Stopped by {reason} while {activity}. Submit the same command again.")
 
     @contextlib.contextmanager
     def setting_up(self) -> Iterator[None]:
@@ -86,6 +90,15 @@ class Stop:
         finally:
             for number, handler in afterwards.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+class _Requests(Stop):
+    def __init__(self, stop: Stop) -> None:
+        super().__init__()
+        self._stop = stop
+
+    def reason(self, has_progressed: bool = True) -> str | None:
+        return self._stop.reason(has_progressed=False)
 
 
 def _leave_closed_terminal() -> None:

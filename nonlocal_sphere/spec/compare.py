@@ -9,7 +9,7 @@ from nonlocal_sphere.spec.schema import EvolveSpec, Spec
 
 
 def differences(old: Spec, new: Spec, is_same_file: Callable[[str, str, str], bool]) -> list[str]:
-    """The keys that differ, apart from name, description, the end, and times past the earlier end.
+    """The keys that differ, apart from name, description, the end, later times and the count of members.
 
     `is_same_file(key, old path, new path)` says whether a data file has only moved.
     """
@@ -34,6 +34,7 @@ def _without_the_end(data: dict[str, Any], spec: Spec, other: Spec) -> dict[str,
         shared = min(spec.time.end, other.time.end)
         times = sorted({t for t in spec.output.times or () if 0 < t < shared})
         unset |= {"time.end": None, "output.times": times}
+        unset |= {"ensemble.members": None} if spec.ensemble and other.ensemble else {}
     return {"parameters": {}} | with_settings(data, unset)
 
 

@@ -19,7 +19,7 @@ from nonlocal_sphere.text import spelled
 ACCURACY = 1e-6
 HIGHEST_DEGREE = 1023
 NODAL_GRID_DEGREE = 95
-"""Nodal solutions are compared on one output grid. Under accuracy it is that of this degree."""
+"""Nodal solutions and ensembles need one output grid. Under accuracy it is that of this degree."""
 
 
 @cache
@@ -170,7 +170,7 @@ def filled(spec: Spec) -> Spec:
 def _degree_of_the_output(spec: GridSpec) -> int | None:
     """None leaves the grid to the solver, or to each member of a study."""
     study = spec.convergence
-    if not spec.is_nodal or spec.degree is None:
+    if not (spec.is_nodal or spec.ensemble_size) or spec.degree is None:
         return None if spec.accuracy or study else spec.degree
     if spec.accuracy:
         return min(spec.degree, NODAL_GRID_DEGREE)

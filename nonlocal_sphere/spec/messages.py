@@ -38,6 +38,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "continuation": sections.ContinuationSpec,
     "spectrum": sections.SpectrumSpec,
     "symmetry": sections.SymmetrySpec,
+    "ensemble": sections.EnsembleSpec,
     "convergence": sections.ConvergenceSpec,
     "convergence.reference": sections.ReferenceSpec,
 }

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.spec.condition import margin_of
+from nonlocal_sphere.spec.condition import column_names, margin_of
 from nonlocal_sphere.spec.messages import MOST_PROBLEMS
 from nonlocal_sphere.spec.names import name_problems
 from nonlocal_sphere.spec.schema import (
@@ -43,7 +43,7 @@ def problems_of(spec: Spec) -> list[Problem]:
     if isinstance(spec, GridSpec):
         problems += [*_grid(spec), *_nodes(spec), *_convergence(spec)]
     if isinstance(spec, EvolveSpec) and spec.time:
-        problems += [*_steps(spec), *_times(spec), *_noise(spec)]
+        problems += [*_steps(spec), *_times(spec), *_noise(spec), *_ensemble(spec)]
     if isinstance(spec, EquilibriumSpec):
         problems += _continuation(spec, is_sound=not (problems or spec.formulas.problems or spec.broken))
     return [*(one for one in problems if not spec.is_broken(*one.location)), *spec.formulas.problems]
@@ -223,6 +223,24 @@ def _noise(spec: EvolveSpec) -> Iterator[Problem]:
             yield Problem(
                 ("noise", name, "degree"), f"it is above the run's degree, {spec.degree}. Lower it."
             )
+
+
+def _ensemble(spec: EvolveSpec) -> Iterator[Problem]:
+    if not spec.ensemble:
+        return
+    if not (spec.broken or spec.noise or any(data.random for _, data in spec.data_entries())):
+        yield Problem(("ensemble",), "all its members would be the same. Add noise, or random data.")
+    if spec.has("convergence"):
+        yield Problem(("ensemble",), "it cannot go with convergence. Use a sweep of the step or the degree.")
+    fields, columns = [*spec.equations, *spec.output.fields], column_names(spec)
+    clashes = [(f"{name}_variance", f"the variance of {name}", fields) for name in fields]
+    clashes += [(f"{name}_stderr", f"the standard error of {name}", columns) for name in columns]
+    clashes += [
+        (name, "a column of the table of members", columns) for name in ("member", "state", "stop_met")
+    ]
+    for name, meaning, taken in clashes:
+        if name in taken:
+            yield Problem(("ensemble",), f"it needs the name {name} for {meaning}. Rename yours.")
 
 
 def _continuation(spec: EquilibriumSpec, is_sound: bool) -> Iterator[Problem]:

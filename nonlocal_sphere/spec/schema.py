@@ -13,6 +13,7 @@ from nonlocal_sphere.spec.data import Data, DataSpec
 from nonlocal_sphere.spec.sections import (
     ContinuationSpec,
     ConvergenceSpec,
+    EnsembleSpec,
     NoiseSpec,
     OperatorSpec,
     OutputSpec,
@@ -93,6 +94,16 @@ class Spec(Section):
         from nonlocal_sphere.spec.reading import with_parameters
 
         return with_parameters(self, values)
+
+    @property
+    def is_study(self) -> bool:
+        """Whether it stands for many runs."""
+        return bool(self.sweep or self.convergence or self.ensemble_size)
+
+    @property
+    def ensemble_size(self) -> int:
+        """The count of members, if it is an ensemble, and otherwise 0."""
+        return 0
 
     @property
     def end(self) -> float | None:
@@ -249,6 +260,11 @@ class EquationsSpec(GridSpec):
 class EvolveSpec(EquationsSpec):
     noise: NoiseSpec | None = None
     time: TimeSpec
+    ensemble: EnsembleSpec | None = None
+
+    @property
+    def ensemble_size(self) -> int:
+        return self.ensemble.members if self.ensemble else 0
 
     @property
     def end(self) -> float | None:
@@ -265,7 +281,7 @@ CLASSES: dict[str, type[Spec]] = dict(
 
 _ORDER = """name description kind degree accuracy radius operator operators model definitions equations
 parameters complex energy stabilization split initial noise time continuation rhs c spectrum output dealias
-discretization transform symmetry convergence sweep"""
+discretization transform symmetry ensemble convergence sweep"""
 ALL_KEYS: dict[str, type[Spec]] = {
     key: next(kind for kind in CLASSES.values() if key in kind.model_fields) for key in _ORDER.split()
 }

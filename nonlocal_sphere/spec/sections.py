@@ -17,6 +17,7 @@ from nonlocal_sphere.spec.values import (
     Positive,
     Section,
     Seed,
+    Whole,
     one_of,
 )
 from nonlocal_sphere.spectrum import METHODS
@@ -32,6 +33,7 @@ ITO, STRATONOVICH = "ito", "stratonovich"
 MEASURES = ("mean", "integral", "min", "max", "value")
 MAX_DIAGNOSTICS = 100
 MAX_SNAPSHOTS = 100_000
+MAX_ENSEMBLE = 1_000_000
 
 Method = Annotated[str, one_of(METHODS)]
 
@@ -167,6 +169,14 @@ class ConvergenceSpec(Section):
     values: Annotated[list[NonNegative], Field(min_length=1, max_length=1000), ONE_OR_MORE]
     reference: ReferenceSpec = ReferenceSpec()
     """The finer run that errors are measured against."""
+
+
+class EnsembleSpec(Section):
+    """Many runs, each with its own draws of the noise and of random data."""
+
+    members: Annotated[Whole, Field(ge=2, le=MAX_ENSEMBLE)]
+    keep: bool = False
+    """Keep each member's own run directory."""
 
 
 class ContinuationSpec(Section):

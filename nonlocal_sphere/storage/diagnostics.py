@@ -27,6 +27,7 @@ from nonlocal_sphere.storage.files import (
     set_aside,
     streaming_hdf5,
 )
+from nonlocal_sphere.storage.memory import is_in_memory
 from nonlocal_sphere.storage.row_log import BLOCK, RowLog, append_rows, create_log, sync_log
 
 Columns = dict[str, Array]
@@ -53,7 +54,8 @@ class DiagnosticsTable:
         self.rows = rows
         with _reading_log(self._directory) as log:
             if log and log.first < rows:
-                os.truncate(self._log, log.size_at(rows))
+                with self._log.open("r+b") as file:
+                    file.truncate(log.size_at(rows))
             elif self._names:
                 create_log(self._log, self._names, rows, self._directory.identity)
 
@@ -75,7 +77,7 @@ class DiagnosticsTable:
 
     def sync(self) -> None:
         """Make the rows outlast a crash of the machine."""
-        if self._log.exists():
+        if self._log.exists() and not is_in_memory(self._log):
             sync_log(self._log)
 
     def finish(self, closing: Mapping[str, Any] | None = None) -> None:

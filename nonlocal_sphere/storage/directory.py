@@ -25,18 +25,20 @@ from nonlocal_sphere.storage.files import (
     write_text,
 )
 from nonlocal_sphere.storage.lock import LOCK, locked
+from nonlocal_sphere.storage.memory import is_in_memory
 
 _HEADER = "# Written by nlsphere"
-_MEMBER = re.compile(r"[0-9]{4}|reference")
+_MEMBER = re.compile(r"[0-9]{4,6}|reference")
 
 
 class RunDirectory:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.is_in_memory = path, is_in_memory(path)
         self.spec = path / "spec.yaml"
         self.status = path / "status.json"
         self.log = path / "run.log"
         self.snapshots = path / "snapshots"
+        self.statistics = path / "statistics"
         self.diagnostics = path / "diagnostics.h5"
         self.diagnostics_log = path / "diagnostics.rows"
         self.spectrum = path / "spectrum.h5"
@@ -97,6 +99,8 @@ class RunDirectory:
             raise cannot_write(self.path, error) from None
 
     def holds_a_run(self) -> bool:
+        if self.is_in_memory:
+            return self.spec.exists()
         try:
             with self.spec.open("rb") as file:
                 return file.read(len(_HEADER)) == _HEADER.encode() or "format_version" in self.read_status()
@@ -129,8 +133,16 @@ class RunDirectory:
     def snapshot_files(self) -> list[Path]:
         return sorted(self.snapshots.glob("[0-9]" * 6 + ".h5"))
 
+    def statistics_files(self) -> list[Path]:
+        """Those in which an ensemble keeps the statistics of some of its members."""
+        return sorted(self.statistics.glob("-".join(["[0-9]" * 6] * 2 + ["[0-9a-f]" * 12]) + ".h5"))
+
+    def member(self, number: int) -> Path:
+        return self.path / f"{number:04d}"
+
     def members(self) -> list["RunDirectory"]:
-        found = [RunDirectory(path) for path in sorted(self.path.iterdir()) if _MEMBER.fullmatch(path.name)]
+        paths = sorted(self.path.iterdir(), key=lambda path: (len(path.name), path.name))
+        found = [RunDirectory(path) for path in paths if _MEMBER.fullmatch(path.name)]
         return [member for member in found if member.holds_a_run() and not member.path.is_symlink()]
 
     def bytes_used(self) -> int:
@@ -149,23 +161,29 @@ class RunDirectory:
         """Delete the run's own files, in an order that leaves an earlier stage of it at every moment."""
         if not self.holds_a_run():
             return
-        is_study = re.search(r"^(sweep|convergence):", self.spec.read_text(encoding="utf-8"), re.MULTILINE)
+        is_study = re.search(
+            r"^(sweep|convergence|ensemble):", self.spec.read_text(encoding="utf-8"), re.MULTILINE
+        )
         members = self.members() if is_study else []
         with contextlib.ExitStack() as locks:
             for member in members:
                 locks.enter_context(locked(member.path))
             self.remove_temporaries()
-            for path in [*self._results, *reversed(self.snapshot_files())]:
+            for path in [*self._results, *reversed(self.snapshot_files()), *self.statistics_files()]:
+                path.unlink(missing_ok=True)
+            for path in self.statistics.glob(TEMPORARY):  # Other processes write there without our lock.
                 path.unlink(missing_ok=True)
             for member in members:
                 member.clear()
-        for folder in [self.snapshots, *(member.path for member in members)]:
+        for folder in [self.snapshots, self.statistics, *(member.path for member in members)]:
             with contextlib.suppress(OSError):  # It may hold the user's files too.
                 folder.rmdir()
         self.spec.unlink()
         vars(self).pop("identity", None)
 
     def write_spec(self, data: Mapping[str, Any]) -> None:
+        if self.is_in_memory:  # Writing YAML is slow, and the status has the spec too.
+            return write_text(self.spec, _HEADER)
         dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
         text = yaml.dump(
             dict(data),
@@ -193,7 +211,10 @@ class RunDirectory:
         return self.read_status().get("spec") or yaml.safe_load(self.spec.read_bytes())
 
     def write_status(self, status: Mapping[str, Any]) -> None:
-        write_text(self.status, json.dumps({**status, "format_version": FORMAT_VERSION}, indent=2) + "\n")
+        indent = None if self.is_in_memory else 2  # Python's quick encoder does not indent.
+        write_text(
+            self.status, json.dumps({**status, "format_version": FORMAT_VERSION}, indent=indent) + "\n"
+        )
 
     def append_log(self, message: str) -> None:
         """A log that cannot be written is no reason to lose a run."""
@@ -203,6 +224,9 @@ class RunDirectory:
     @contextlib.contextmanager
     def writing(self, patience: float = 2.0, waiting: Callable[[], None] = lambda: None) -> Iterator[None]:
         """Be the directory's only writer. A failure of the file system becomes our own error."""
+        if self.is_in_memory:
+            yield
+            return
         self.make()
         with locked(self.path, patience, waiting):
             try:

@@ -14,6 +14,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError, ResourceError
+from nonlocal_sphere.storage.memory import Dataset, Group, MemoryPath, is_in_memory
 
 FORMAT_VERSION = 3
 TEMPORARY = ".*.nlsphere-tmp"
@@ -34,6 +35,9 @@ class Variable(NamedTuple):
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path to write to, which then takes the place of `path`."""
+    if is_in_memory(path):
+        yield path
+        return
     temporary = path.with_name(TEMPORARY.replace("*", os.urandom(8).hex()))
     try:
         yield temporary
@@ -83,6 +87,8 @@ def remove(*paths: Path) -> None:
 
 
 def _sync(path: Path) -> None:
+    if is_in_memory(path):
+        return
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -98,6 +104,10 @@ def write_text(path: Path, text: str) -> None:
 @contextlib.contextmanager
 def writing_hdf5(path: Path, **attributes: Any) -> Iterator[h5py.File]:
     """The file is built in memory, since the HDF5 library does not recover from a full disk."""
+    if isinstance(path, MemoryPath):
+        yield (group := Group(**{"format_version": FORMAT_VERSION, **attributes}))
+        path.store(group)
+        return
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
         file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
@@ -109,6 +119,10 @@ def writing_hdf5(path: Path, **attributes: Any) -> Iterator[h5py.File]:
 @contextlib.contextmanager
 def streaming_hdf5(path: Path, **attributes: Any) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
     """For a file too large to build in memory. Call the function now and then: it raises a failed write."""
+    if is_in_memory(path):
+        with writing_hdf5(path, **attributes) as file:
+            yield file, lambda: None
+        return
     with replacing(path) as temporary, _Muffled(temporary, "w+") as target:
         try:
             with h5py.File(target, "w", track_order=True, rdcc_nbytes=0) as file:
@@ -185,6 +199,9 @@ def reading_hdf5(path: Path) -> Iterator[h5py.File]:
     holds the file open with other flags. We need no lock, since our files never change.
     """
     try:
+        if isinstance(path, MemoryPath):
+            yield path.load()
+            return
         with path.open("rb") as source, h5py.File(source, "r", rdcc_nbytes=0) as file:
             check_version(path, int(file.attrs["format_version"]))
             yield file
@@ -207,7 +224,7 @@ def datasets(group: h5py.Group) -> dict[str, Array]:
     return {
         name: np.array(item.asstr()[()], str) if h5py.check_string_dtype(item.dtype) else item[()]
         for name, item in group.items()
-        if isinstance(item, h5py.Dataset)
+        if isinstance(item, h5py.Dataset | Dataset)
     }
 
 

@@ -23,6 +23,7 @@ from typing import NamedTuple
 
 from nonlocal_sphere.errors import NlsphereError, ResourceError
 from nonlocal_sphere.storage.files import cannot_write
+from nonlocal_sphere.storage.memory import is_in_memory
 
 log = logging.getLogger(__name__)
 
@@ -222,6 +223,8 @@ def remove_dead_locks(directories: Iterable[Path], waiting: Callable[[], None]) 
 
 def is_locked(directory: Path) -> bool:
     """Say whether a live process seems to write there. A reader does not wait, so it trusts the clocks."""
+    if is_in_memory(directory):  # Its state is "running" only while it is.
+        return True
     try:
         with (directory / LOCK).open("rb") as file:
             granted = _try_flock(file.fileno(), fcntl.LOCK_SH)

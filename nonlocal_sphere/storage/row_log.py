@@ -34,7 +34,7 @@ class RowLog:
             raise damaged(path) from None
         check_version(path, version)
         self._offset, self._width = file.tell(), len(self.names) + 1
-        self.stop = self.first + (os.fstat(file.fileno()).st_size - self._offset) // (8 * self._width)
+        self.stop = self.first + (file.seek(0, os.SEEK_END) - self._offset) // (8 * self._width)
 
     def is_current(self) -> bool:
         """Whether the open file is still the one at its path."""

@@ -21,8 +21,10 @@ from nonlocal_sphere.spec.files import data_files
 from nonlocal_sphere.spec.load import Member, describe_settings, load_spec, members_of
 from nonlocal_sphere.spec.schema import EvolveSpec, Spec
 from nonlocal_sphere.storage.directory import RunDirectory
+from nonlocal_sphere.storage.memory import as_path
+from nonlocal_sphere.studies.ensemble.job import Ensemble
 from nonlocal_sphere.studies.executors import run_members
-from nonlocal_sphere.studies.executors.ticket import Outcome, Ticket
+from nonlocal_sphere.studies.executors.ticket import Outcome, Ticket, address
 from nonlocal_sphere.studies.tables import write_errors, write_sweep
 
 _MOST_LISTED = 10
@@ -30,20 +32,24 @@ _MOST_LISTED = 10
 
 def job_for(spec: Spec, options: Options) -> Job:
     """A study, or else one run."""
-    return Study(spec, options) if spec.sweep or spec.convergence else make_job(spec, options)
+    if spec.sweep or spec.convergence:
+        return Study(spec, options)
+    return (
+        Ensemble(spec, options) if isinstance(spec, EvolveSpec) and spec.ensemble else make_job(spec, options)
+    )
 
 
 def run_member(ticket: Ticket, options: Options) -> Outcome:
     """No failure of one member is raised, since it must not stop the others."""
     options = replace(options, resume=True, is_member=True, digests=ticket.digests)
     try:
-        launch(load_spec(ticket.spec), "spec", Path(ticket.path), options, job_for)
+        launch(load_spec(ticket.spec), "spec", as_path(ticket.path), options, job_for)
     except InaccurateError as error:
         return Outcome("finished", str(error))
     except NlsphereError as error:
         return Outcome("stopped" if isinstance(error, StoppedError) else "failed", str(error))
     except Exception as error:
-        RunDirectory(Path(ticket.path)).append_log(traceback.format_exc())
+        RunDirectory(as_path(ticket.path)).append_log(traceback.format_exc())
         return Outcome("failed", f"{type(error).__name__}: {error}")
     return Outcome("finished", "")
 
@@ -97,7 +103,7 @@ class Study(Job):
             finished = list(states.values()).count("finished")
             raise StoppedError(
                 f"Stopped by {self.options.stop.reason() or 'a signal'}, with {finished} of "
-                f"{len(states)} members finished. Continue with: nlsphere resume {path}"
+                f"{len(states)} members finished.{journal.how_to_resume}"
             )
         (write_sweep if self.spec.sweep else write_errors)(journal.directory, self.spec, self.members, states)
         self._pass_on_warnings(journal)
@@ -161,7 +167,7 @@ def _ticket(member: Member, study: Path, expected: Mapping[str, str]) -> Ticket:
     steps = time.end / time.step if time and time.step and not time.tolerance else 0
     digests = {path: expected[path] for path in data_files(spec).values() if path in expected}
     cost = (steps + 10) * ((spec.degree or 0) + 30) ** 3
-    return Ticket(member.folder, to_data(spec), str((study / member.folder).absolute()), digests, cost)
+    return Ticket(member.folder, to_data(spec), address(study / member.folder), digests, cost)
 
 
 def _mixed_data(members: list[Member], statuses: Mapping[str, Mapping]) -> Iterator[str]:

@@ -25,6 +25,7 @@ def write_sweep(study: RunDirectory, spec: Spec, members: list[Member], states: 
     for row, member in enumerate(members):
         status = (directory := RunDirectory(study.path / member.folder)).read_status()
         accuracy = {name: status[name] for name in _FROM_THE_STATUS if status.get(name) is not None}
+        accuracy |= {name: x for name, x in status.get("ensemble", {}).items() if x is not None}
         for name, value in (last_diagnostics(directory) | accuracy).items():
             if name not in given:
                 columns.setdefault(name, np.full(len(members), np.nan))[row] = value

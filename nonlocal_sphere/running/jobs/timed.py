@@ -8,12 +8,13 @@ from typing import cast
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control.blowup import Failure
 from nonlocal_sphere.equations.dynamics import Dynamics
-from nonlocal_sphere.errors import BlowUpError
+from nonlocal_sphere.errors import BlowUpError, StoppedError
 from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.running.jobs.job import FieldJob
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.loop import TimeLoop
-from nonlocal_sphere.running.observers.history import History
+from nonlocal_sphere.running.observers.calling import Calling
+from nonlocal_sphere.running.observers.history import History, Labelling
 from nonlocal_sphere.running.observers.observer import Observer
 from nonlocal_sphere.running.observers.saving import Saving
 from nonlocal_sphere.running.observers.steady import Steady
@@ -30,6 +31,8 @@ from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
 from nonlocal_sphere.storage.diagnostics import Columns
 from nonlocal_sphere.storage.snapshots import SnapshotWriter
 
+CALLBACK = "callback"
+"""The cause of a stop that the user's callback asked for."""
 _DOUBTS = {
     "undefined": "has a side that is not a number at t = {:g}, and then it does not hold.",
     "unresolved": "varies too fast to be followed within the steps from t = {:g} on, so an earlier time at "
@@ -44,7 +47,7 @@ class TimeJob(FieldJob):
 
     def __init__(self, spec: EvolveSpec, options: Options) -> None:
         super().__init__(spec, options, is_full=spec.time.scheme == ADAMS)
-        self.time, self.times = spec.time, _output_times(spec)
+        self.time, self.times = spec.time, output_times(spec)
         self.earliest_end = 0.0
         """A run that is computed again gets as far as it did before, even if it is steady sooner."""
 
@@ -75,7 +78,12 @@ class TimeJob(FieldJob):
         every, table = self.spec.output.diagnostics_every, checkpoints.diagnostics
         history = History(integrator, partial(columns_of, integrator), every, table, journal)
         saving = Saving(integrator, derived, writer, history, checkpoints, journal, replaces)
-        return [history, saving]
+        observers: list[Observer] = [history, saving]
+        if self.options.is_in_an_ensemble:
+            observers.insert(0, Labelling(integrator, partial(columns_of, integrator)))
+        if self.options.callback:
+            observers.append(Calling(self.options.callback, saving, history, journal.directory))
+        return observers
 
     def drive(
         self,
@@ -108,6 +116,11 @@ class TimeJob(FieldJob):
             notice, journal.status["failure"] = failure.notice, failure.notice.as_data()
             raise BlowUpError(words_of_a_failure(notice), cause=notice.numbers["cause"]) from None
         is_steady = any(observer.has_seen_enough for observer in steady)
+        is_over = is_steady or not before(time, end) or any(each.is_met_at(time) for each in stopping)
+        if not is_over and any(observer.interrupts for observer in observers):
+            raise StoppedError(
+                f"Stopped by the callback at t = {time:g}.{journal.how_to_resume}", cause=CALLBACK
+            )
         is_met = any(self._judge_the_stop(observer, time, is_steady, journal) for observer in stopping)
         if steady and not (is_steady or is_met):
             journal.warn(Notice("not_steady", time=time))
@@ -123,7 +136,7 @@ class TimeJob(FieldJob):
 
     def _judge_the_stop(self, stopping: Stopping, time: float, is_steady: bool, journal: Journal) -> bool:
         """Record whether the run has ended at its stop, and warn of what the user cannot have meant."""
-        is_met = journal.status["stop_met"] = stopping.time is not None and not before(time, stopping.time)
+        is_met = journal.status["stop_met"] = stopping.is_met_at(time)
         journal.withdraw("stop_not_met")
         subject = f"time.stop: {self.time.stop}"
         for doubt, when in stopping.doubts.items():
@@ -148,7 +161,7 @@ def _dynamics(integrator: Integrator) -> Dynamics:
     return cast(Dynamics, integrator.ode)
 
 
-def _output_times(spec: EvolveSpec) -> list[float]:
+def output_times(spec: EvolveSpec) -> list[float]:
     """0, the times asked for short of the end, and the end, each once."""
     end, every = spec.time.end, spec.output.every
     asked = map(Ticks(every), range(math.ceil(end / every))) if every else spec.output.times or []

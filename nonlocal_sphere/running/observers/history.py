@@ -1,16 +1,46 @@
 """The observer that writes the diagnostics."""
 
+import json
 from collections.abc import Callable, Mapping
+from typing import Any, Protocol
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.running.journal import Journal
-from nonlocal_sphere.running.observers.observer import Observer
+from nonlocal_sphere.running.lookahead import Reader
+from nonlocal_sphere.running.observers.observer import Observer, Output
 from nonlocal_sphere.stepping.integrator import Integrator
 from nonlocal_sphere.stepping.ode import State
 from nonlocal_sphere.storage.checkpoint import Checkpoint
-from nonlocal_sphere.storage.diagnostics import Columns, DiagnosticsTable
+from nonlocal_sphere.storage.diagnostics import Columns
+
+DIAGNOSTICS = "diagnostics"
+
+
+class Table(Protocol):
+    """What the history needs of `storage.diagnostics.DiagnosticsTable`."""
+
+    rows: int
+
+    def append(self, columns: Mapping[str, Any], /) -> None: ...
+
+    def finish(self, closing: Mapping[str, Any], /) -> None: ...
+
+
+class Labelling(Observer):
+    """It gives each snapshot its row of the diagnostics, since members with adaptive steps share no other."""
+
+    def __init__(self, integrator: Integrator, columns: Callable[[Array, Array], Columns]) -> None:
+        self._reader, self._name = Reader(integrator), columns
+
+    def reached(self, output: Output) -> None:
+        with np.errstate(all="ignore"):
+            columns = self._name(
+                np.array([output.time]), self._reader.reading(output.state, output.time)[None]
+            )
+        row = {"time": output.time, **{name: float(values[0]) for name, values in columns.items()}}
+        output.attributes[DIAGNOSTICS] = json.dumps(row)
 
 
 class History(Observer):
@@ -24,7 +54,7 @@ class History(Observer):
         integrator: Integrator,
         columns: Callable[[Array, Array], Columns],
         every: int,
-        table: DiagnosticsTable,
+        table: Table,
         journal: Journal,
     ) -> None:
         self._integrator, self._name, self._every = integrator, columns, every

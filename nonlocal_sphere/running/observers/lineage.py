@@ -11,7 +11,7 @@ from nonlocal_sphere.spec.schema import EvolveSpec
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.files import reading_hdf5
 
-_ATTRIBUTE = "noise_seeds"
+NOISE_SEEDS = "noise_seeds"
 
 
 class Lineage(Observer):
@@ -21,23 +21,28 @@ class Lineage(Observer):
         own = [spec.noise.seed] if spec.noise else []
         recorded = (_seeds_in(path) for path in (resumed.snapshot_files() if resumed else ()))
         if (seeds := next((found for found in recorded if found is not None), None)) is None:
-            earlier: Counter[int] = Counter()
-            for path in filter(None, (data.snapshot or data.grid for data in spec.initial.values())):
-                earlier |= Counter(_seeds_behind(Path(path)))
-            seeds = [*earlier.elements(), *own]
+            seeds = [*earlier_seeds(spec), *own]
         self._seeds = seeds or own
         self.repeats = self._seeds.count(own[0]) - 1 if own else 0
         """How many of the earlier runs had this run's seed."""
 
     def reached(self, output: Output) -> None:
         if self._seeds:
-            output.attributes[_ATTRIBUTE] = json.dumps(self._seeds)
+            output.attributes[NOISE_SEEDS] = json.dumps(self._seeds)
+
+
+def earlier_seeds(spec: EvolveSpec) -> list[int]:
+    """Return the seeds of the runs that led to the initial data."""
+    earlier: Counter[int] = Counter()
+    for path in filter(None, (data.snapshot or data.grid for data in spec.initial.values())):
+        earlier |= Counter(_seeds_behind(Path(path)))
+    return list(earlier.elements())
 
 
 def _seeds_in(path: Path) -> list[int] | None:
     """None if it is not a snapshot."""
     with contextlib.suppress(NlsphereError, ValueError, TypeError), reading_hdf5(path) as file:
-        return [int(seed) for seed in json.loads(file.attrs.get(_ATTRIBUTE, "[]"))]
+        return [int(seed) for seed in json.loads(file.attrs.get(NOISE_SEEDS, "[]"))]
     return None
 
 

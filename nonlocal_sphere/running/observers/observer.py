@@ -21,6 +21,8 @@ class Observer:
 
     has_seen_enough = False
     """Ends the run at this step."""
+    interrupts = False
+    """Ends the run at the output that was just reached. It can be resumed from there."""
     is_a_check = False
     """Its time is counted apart from that of the steps."""
 

@@ -75,8 +75,11 @@ class Stopping(Observer):
         return {"stop": found | {"gap": self._gap, "samples": [self._earlier, self._last]}}
 
     def reached(self, output: Output) -> None:
-        if self.time is not None and not before(output.time, self.time):
+        if self.is_met_at(output.time):
             output.attributes["stop_met"] = 1
+
+    def is_met_at(self, time: float) -> bool:
+        return self.time is not None and not before(time, self.time)
 
     def search(self, next_time: float) -> bool:
         """Look through the step that is to come, and say whether the stop has now been located in it."""

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.storage.lock import remove_dead_locks
+from nonlocal_sphere.storage.memory import is_in_memory
 from nonlocal_sphere.studies.executors.cluster import run_on_cluster
 from nonlocal_sphere.studies.executors.processes import run_in_processes
 from nonlocal_sphere.studies.executors.serial import run_here
@@ -20,7 +21,7 @@ def run_members(
     work: Work, tickets: list[Ticket], options: Options, warn: Callable[[str], None]
 ) -> Iterator[tuple[Ticket, Outcome]]:
     """Run the members in the way that the options choose, and yield their outcomes."""
-    folders = (Path(ticket.path) for ticket in tickets)
+    folders = (Path(ticket.path) for ticket in tickets if not is_in_memory(ticket.path))
     remove_dead_locks(folders, lambda: options.stop.check("waiting for another writer"))
     if options.scheduler:
         results = run_on_cluster(work, tickets, options, warn)
