@@ -19,6 +19,7 @@ from nonlocal_sphere.version import __version__
 
 if TYPE_CHECKING:
     from nonlocal_sphere.api import run, solve
+    from nonlocal_sphere.reports import check, compare, operator_eigenvalues, stability, verify
     from nonlocal_sphere.results import Run, open_run
     from nonlocal_sphere.spectrum import eigenvalues
     from nonlocal_sphere.transform.choices import make_transform
@@ -34,6 +35,8 @@ __all__ = [
     "Run",
     "StoppedError",
     "__version__",
+    "check",
+    "compare",
     "eigenvalues",
     "fourier_to_harmonics",
     "from_healpy",
@@ -41,14 +44,18 @@ __all__ = [
     "harmonics_to_fourier",
     "make_transform",
     "open_run",
+    "operator_eigenvalues",
     "run",
     "solve",
+    "stability",
     "to_healpy",
     "to_pyshtools",
+    "verify",
 ]
 
 _HOMES = {
     "api": ["run", "solve"],
+    "reports": ["check", "compare", "operator_eigenvalues", "stability", "verify"],
     "spectrum": ["eigenvalues"],
     "results": ["Run", "open_run"],
     "transform.choices": ["make_transform"],

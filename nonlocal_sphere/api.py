@@ -1,6 +1,5 @@
 """What the commands do, as functions. The command line is a thin layer over these."""
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,17 +10,16 @@ from nonlocal_sphere.progress import Progress, reporting
 from nonlocal_sphere.results import Run, Snapshot
 from nonlocal_sphere.running.jobs.timed import CALLBACK
 from nonlocal_sphere.running.launch import default_path, launch
+from nonlocal_sphere.running.objects import Staging
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.stop import Stop
 from nonlocal_sphere.spec.load import label_of, load_spec
 from nonlocal_sphere.spec.schema import Spec
-from nonlocal_sphere.storage.memory import in_memory
+from nonlocal_sphere.storage.memory import MemoryPath, in_memory, is_in_memory
 from nonlocal_sphere.studies.array import run_one
 from nonlocal_sphere.studies.executors.cluster import require_dask
 from nonlocal_sphere.studies.study import job_for
 from nonlocal_sphere.threads import thread_count
-
-log = logging.getLogger(__name__)
 
 Callback = Callable[[Snapshot], Any]
 
@@ -97,19 +95,22 @@ def _run(
     callback: Callback | None,
     index: int | None = None,
 ) -> Run:
-    spec, label = load_spec(source, overrides), label_of(source)
-    with reporting(progress) as report:
+    with Staging(is_kept=is_in_memory(out)) as staging, reporting(progress) as report:
+        spec, label = load_spec(*staging.staged(source, overrides)), label_of(source)
         options = replace(options, progress=report, callback=_calling(callback, spec))
         try:
             if index is None:
-                return Run(launch(spec, label, out, options, job_for))
-            return Run(run_one(spec, index, label, out or default_path(spec), options))
+                return Run(launch(spec, label, out, options, job_for, staging))
+            return Run(run_one(spec, index, label, out or default_path(spec), options, staging))
         except StoppedError as error:
             if error.cause != CALLBACK or error.directory is None:
                 raise
             return Run(error.directory)
         except _CallbackFailed as failure:
             raised = failure.args[0]
+        finally:
+            if staging and isinstance(out, MemoryPath):  # `verify` reads the data again.
+                (out / "inputs").store(staging)
     raise raised
 
 

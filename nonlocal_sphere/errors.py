@@ -54,7 +54,9 @@ class InaccurateError(NlsphereError):
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """' Did you mean X?' for the closest choice, or nothing if none is close."""
     by_lower = {choice.lower(): choice for choice in choices if choice != word}
-    close = difflib.get_close_matches(word[:100].lower(), by_lower, n=1, cutoff=0.6)
+    swapped = [c for c in by_lower if len(word) > 3 and sorted(c) == sorted(word[:100].lower())]
+    close = difflib.get_close_matches(word[:100].lower(), swapped, n=1, cutoff=0.6)
+    close = close or difflib.get_close_matches(word[:100].lower(), by_lower, n=1, cutoff=0.6)
     close = close or [c for c in by_lower if len(word) > 2 and c.startswith(word.lower())]
     return f" Did you mean '{by_lower[close[0]]}'?" if close else ""
 

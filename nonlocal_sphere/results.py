@@ -1,7 +1,6 @@
 """A run's results as Python users get them: what `storage` reads, with its pictures and exports."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,11 +33,6 @@ class Run(reader.Run):
     `field` defaults to the first field and `time` to the last snapshot. A list of times, or "all", adds a
     first axis. A complex field `u` comes as a complex array, and its parts are `u_real` and `u_imag`.
     """
-
-    @cached_property
-    def spec(self) -> dict[str, Any]:
-        """The contents of spec.yaml."""
-        return self._directory.recorded_spec() if self._directory.is_in_memory else super().spec
 
     def coefficients(self, field: str | None = None, time: Times = None, *, cesaro: float = 0) -> Array:
         """The array U of shape (n+1, 2n+1) at the snapshot's degree n, or its Cesàro mean of this order.

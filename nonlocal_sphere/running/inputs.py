@@ -79,7 +79,8 @@ def follow_files(directory: RunDirectory, spec: Spec) -> tuple[Spec, list[str]]:
 
 def find_file(path: str, wanted: str | None, directory: RunDirectory) -> str | None:
     """Where a run's file is now, with this digest if one was recorded."""
-    for place in (path, *map(str, _places(Path(path), directory.path.resolve()))):
+    others = () if directory.is_in_memory else _places(Path(path), directory.path.resolve())
+    for place in (path, *map(str, others)):
         if (found := digest(place)) and wanted in (None, found):
             return place
     return None
@@ -94,7 +95,7 @@ def _places(file: Path, directory: Path) -> Iterator[Path]:
 
 def _is_read_again(key: str, spec: Spec, directory: RunDirectory) -> bool:
     """A study's members answer for themselves. A run that chooses its degree may go back to its data."""
-    if spec.sweep or spec.convergence:
+    if spec.is_study:
         return False
     has_its_start = isinstance(spec, EvolveSpec) and not spec.accuracy and directory.snapshot(0).exists()
     has_its_start |= isinstance(spec, EquilibriumSpec) and directory.checkpoint.exists()

@@ -16,6 +16,7 @@ from nonlocal_sphere.running.jobs.evolution import Evolution
 from nonlocal_sphere.running.jobs.job import Job
 from nonlocal_sphere.running.jobs.spectrum_table import table_job
 from nonlocal_sphere.running.journal import Journal, shortfall
+from nonlocal_sphere.running.objects import Staging
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import memory_remedy, require_disk, require_memory
 from nonlocal_sphere.spec.schema import EvolveSpec, Spec
@@ -63,8 +64,12 @@ def launch(
     out: Path | None,
     options: Options,
     make: Callable[[Spec, Options], Job] = make_job,
+    staging: Staging | None = None,
 ) -> Path:
-    """Run the spec that messages call `label`. Nothing is written until it is known to be sound."""
+    """Run the spec that messages call `label`. Nothing is written until it is known to be sound.
+
+    The directory gets a copy of the files in `staging`.
+    """
     start = time.perf_counter()
     directory = RunDirectory(out or default_path(spec))
     is_numbered = out is None and not (options.resume or options.overwrite)
@@ -82,12 +87,16 @@ def launch(
     with options.stop.setting_up(), about(label):
         job = make(spec, options)
         needs = job.needs()
-        if not options.scheduler:
-            require_memory(needs.memory, memory_remedy(spec))
-        written = directory.bytes_used() if not is_numbered and directory.holds_a_run() else 0
-        require_disk(needs.disk - written, directory.path)
+        if directory.is_in_memory:
+            require_memory(
+                sum(needs), f"{memory_remedy(spec)} Or use `run`, which keeps the results on disk."
+            )
+        else:
+            if not options.scheduler:
+                require_memory(needs.memory, memory_remedy(spec))
+            written = directory.bytes_used() if not is_numbered and directory.holds_a_run() else 0
+            require_disk(needs.disk - written, directory.path)
         job.prepare(directory if resumed else None)
-        job.notices += [Notice("data_file", note) for note in notes]
         inputs = digests(spec)
         if not (resumed and directory.read_status().get("inputs")):
             refuse_other_data(spec, options.digests)
@@ -98,6 +107,11 @@ def launch(
         if options.overwrite:
             directory.clear()
         directory.remove_temporaries()
+        if staging and not directory.is_in_memory:
+            del job  # It names the temporary files, and two would need twice the memory.
+            job = make(staging.copied(spec, directory), options)
+            job.prepare(directory if resumed else None)
+        job.notices += [Notice("data_file", note) for note in notes]
         _execute(job, Journal(directory, options, time.perf_counter() - start), inputs)
     return directory.path
 

@@ -16,6 +16,7 @@ from nonlocal_sphere.expressions.shapes import check_scalar
 from nonlocal_sphere.expressions.slips import Slips
 from nonlocal_sphere.expressions.tokens import describe_circle, in_order, names_in
 from nonlocal_sphere.expressions.tree import Node
+from nonlocal_sphere.spec.condition import margin_of
 from nonlocal_sphere.spec.data import MapSpec, maps_of
 from nonlocal_sphere.spec.defaults import model_data
 from nonlocal_sphere.spec.messages import MOST_PROBLEMS
@@ -58,6 +59,10 @@ class Formulas:
     """Those maps that follow the records of a file as t goes on."""
     amplitudes: dict[str, Node]
     """Of each field's noise, in l and the constants."""
+    factors: dict[str, Node]
+    """Of the noise of those fields that have one: scalar expressions of the state."""
+    stop: Node | None
+    """The margin of `time.stop`, in the diagnostics' columns. It is negative where the condition holds."""
     constants: dict[str, float]
     """The parameters, and `radius` unless the user has taken that name."""
     warnings: list[str]
@@ -67,6 +72,7 @@ class Formulas:
     def __init__(self, spec: Spec) -> None:
         self.rates, self.energy, self.outputs, self.diagnostics = {}, None, {}, {}
         self.maps, self.amplitudes, self.warnings, self.problems = {}, {}, [], []
+        self.factors, self.stop = {}, None
         self.texts: dict[Location, str] = dict(spec.written)
         """Whatever may use a parameter."""
         self._spec, self._trees = spec, dict[Location, Node]()
@@ -82,6 +88,10 @@ class Formulas:
                 self._read_amplitude(
                     name, str(noise.amplitude), spec.degree if noise.degree is None else noise.degree
                 )
+                if noise.factor is not None:
+                    self.factors[name] = self._read(("noise", name, "factor"), noise.factor, self._scalar)
+        if isinstance(spec, EvolveSpec) and spec.time and spec.time.stop is not None:
+            self._read_stop(spec, spec.time.stop)
         if isinstance(spec, GridSpec):
             self._read_output(spec)
             self._read_data(spec)
@@ -172,6 +182,16 @@ class Formulas:
             raise InputError(f"it depends on t, and kind: {self._spec.kind} has no time. Use a parameter.")
         return node
 
+    def _scalar(self, text: str) -> Node:
+        return check_scalar(self._of_the_state(text))
+
+    def _read_stop(self, spec: EvolveSpec, text: str) -> None:
+        """Its symbols are columns, and a column may bear a map's name. So it is not among the trees."""
+        self.texts["time", "stop"] = text
+        if not any(map(spec.is_broken, ("equations", "model", "complex", "output", "parameters"))):
+            with self._reading(("time", "stop")):
+                self.stop = margin_of(text, spec)
+
     def _read_operators(self) -> None:
         spec, self._operators = self._spec, dict[str, Operator]()
         names = [*spec.all_operators, *BUILT_IN, *["L"] * spec.has("operator")]
@@ -227,7 +247,7 @@ class Formulas:
             ):
                 hint = did_you_mean(name, self._definitions) or " Give it under definitions."
                 raise InputError(f"there is no definition '{name}'.{hint}")
-            return check_scalar(self._of_the_state(name))
+            return self._scalar(name)
 
         for at, name in enumerate(spec.output.fields):
             self.outputs[name] = self._read(("output", "fields", at), name, saved)

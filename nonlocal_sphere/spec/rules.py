@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.spec.condition import column_names, margin_of
+from nonlocal_sphere.spec.condition import column_names
 from nonlocal_sphere.spec.messages import MOST_PROBLEMS
 from nonlocal_sphere.spec.names import name_problems
 from nonlocal_sphere.spec.schema import (
@@ -36,8 +36,7 @@ _EXAMPLES = {
 
 def problems_of(spec: Spec) -> list[Problem]:
     """Those that are more than the absence of a value that could not be read."""
-    problems = [*_stop(spec), *_keys(spec), *_name(spec)]
-    problems += [*islice(name_problems(spec), 4 * MOST_PROBLEMS)]
+    problems = [*_keys(spec), *_name(spec), *islice(name_problems(spec), 4 * MOST_PROBLEMS)]
     if isinstance(spec, TableSpec):
         problems += _table(spec)
     if isinstance(spec, GridSpec):
@@ -178,18 +177,6 @@ def _steps(spec: EvolveSpec) -> Iterator[Problem]:
         )
 
 
-def _stop(spec: Spec) -> Iterator[Problem]:
-    if isinstance(spec, EvolveSpec) and spec.time and (text := spec.time.stop) is not None:
-        spec.formulas.texts["time", "stop"] = text
-        if spec.has("convergence"):
-            yield Problem(("convergence",), "it needs fixed times. Remove time.stop, or use a sweep.")
-        try:
-            margin_of(text, spec)
-        except InputError as error:
-            if not spec.broken:
-                yield Problem(("time", "stop"), str(error))
-
-
 def _is_multistep(scheme: str) -> bool:
     return scheme in SCHEMES and bool(SCHEMES[scheme].multistep)
 
@@ -267,6 +254,8 @@ def _convergence(spec: GridSpec) -> Iterator[Problem]:
     time = spec.time if isinstance(spec, EvolveSpec) else None
     if time and (time.steady or (time.tolerance and study.vary == "step")):
         yield Problem(("convergence",), "it needs fixed times. Remove time.steady and time.tolerance.")
+    if time and time.stop is not None:
+        yield Problem(("convergence",), "it needs fixed times. Remove time.stop, or use a sweep.")
     if spec.has("continuation"):
         yield Problem(("convergence",), "it compares single equilibria. Remove it, or the continuation.")
     if spec.accuracy and (study.vary != "delta" or study.reference.step):

@@ -26,7 +26,9 @@ _FOR_AN_ENTRY = {
 _FOR_A_KEY = {"operator": _LOCAL, "rhs": "0", "c": 0.37, "degree": 15, "time": {"end": 1, "step": 1}}
 
 
-def tried(source: str | Path, overrides: Mapping[str, Any], set_up: Callable[[Spec], T]) -> T:
+def tried(
+    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any], set_up: Callable[[Spec], T]
+) -> T:
     """set_up(spec). After an error, something harmless stands in for the key at fault, and it goes on."""
     with about(label_of(source)):
         data, lines, slips, folder = read_source(source, overrides)

@@ -38,6 +38,8 @@ class RunDirectory:
         self.status = path / "status.json"
         self.log = path / "run.log"
         self.snapshots = path / "snapshots"
+        self.inputs = path / "inputs"
+        """Copies of data that came from Python. Other specs may name them, so they are never deleted."""
         self.statistics = path / "statistics"
         self.diagnostics = path / "diagnostics.h5"
         self.diagnostics_log = path / "diagnostics.rows"

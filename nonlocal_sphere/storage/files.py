@@ -213,6 +213,28 @@ def reading_hdf5(path: Path) -> Iterator[h5py.File]:
         raise damaged(path) from None
 
 
+def bytes_of(path: Path) -> bytes:
+    """Return the contents of an HDF5 file. One in memory is encoded now, without its dimension scales."""
+
+    def copy(source: Group, target: h5py.Group) -> None:
+        for name, item in source.items():
+            made = (
+                target.create_group(name)
+                if isinstance(item, Group)
+                else target.create_dataset(name, data=item[()])
+            )
+            made.attrs.update(item.attrs)
+            if isinstance(item, Group):
+                copy(item, made)
+
+    if not isinstance(path, MemoryPath):
+        return path.read_bytes()
+    with h5py.File(image := io.BytesIO(), "w", track_order=True) as file:
+        file.attrs.update(path.load().attrs)
+        copy(path.load(), file)
+    return image.getvalue()
+
+
 def check_version(path: Path, version: int) -> None:
     if version > FORMAT_VERSION:
         raise InputError(

@@ -52,6 +52,8 @@ class Group(dict[str, Any]):
     def create_group(self, name: str) -> "Group":
         return self.setdefault(name, Group())
 
+    require_group = create_group
+
     def create_dataset(
         self, name: str, shape: Any = (), dtype: Any = None, data: Any = None, **_: Any
     ) -> Dataset:

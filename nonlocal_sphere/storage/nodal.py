@@ -4,6 +4,7 @@ Those on the output grid are the snapshot's variables, as in any other. The grou
 those at the other points.
 """
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -22,15 +23,21 @@ from nonlocal_sphere.transform.grids import gauss_grid
 from nonlocal_sphere.transform.interpolation import interpolated
 from nonlocal_sphere.transform.nodal_layout import AT, GRID, NODES, PROBES
 
+ON_THE_GRID = "on_the_grid"
+"""A snapshot without nodes lists here the fields and parts whose values are not sums of their series."""
+
 
 class NodalField(NamedTuple):
     grid: Array
-    nodes: Array
+    nodes: Array | None
+    """The statistics of an ensemble have none."""
 
     def at(self, lat: Array, lon: Array) -> Array:
         """The true values at its own points, and elsewhere interpolated on the finer of its two grids."""
         if not ((np.abs(lat) <= 90).all() and np.isfinite(lon).all()):
             raise InputError("Latitudes are degrees from -90 to 90, and longitudes are finite.")
+        if self.nodes is None:
+            return interpolated(self.grid, cell_centres(len(self.grid)), lat, lon)[0]
         found = [
             interpolated(self.nodes, gauss_grid(*self.nodes.shape).lat, lat, lon),
             interpolated(self.grid, cell_centres(len(self.grid)), lat, lon),
@@ -75,6 +82,9 @@ def nodal_field(path: Path, field: str | None) -> NodalField | None:
     with reading_hdf5(path) as file:
         fields = field_names(file["coefficients"])
         name, parts = field or fields[0], [part for name in fields for part in part_names(name, True)]
-        if AT + NODES not in file or not (name in fields or (name in parts and name in file)):
+        if not (name in fields or (name in parts and name in file)):
             return None
-        return NodalField(read_field(file, name)[0], read_field(file[AT + NODES], name))
+        if AT + NODES in file:
+            return NodalField(read_field(file, name)[0], read_field(file[AT + NODES], name))
+        held = json.loads(file.attrs.get(ON_THE_GRID, "[]"))
+        return NodalField(read_field(file, name)[0], None) if name in held else None

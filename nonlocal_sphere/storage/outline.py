@@ -22,6 +22,9 @@ class Outline:
     sweep: Mapping[str, list[Any]]
     """Each swept key's values, or nothing."""
     is_convergence: bool
+    members: int
+    """Of an ensemble that is not swept, and otherwise 0."""
+    is_nodal: bool
     has_cases: bool
     """Whether a table of eigenvalues runs over methods, α and δ."""
     measures_methods: bool
@@ -44,6 +47,8 @@ class Outline:
             scheme=spec.get("time", {}).get("scheme"),
             sweep=spec.get("sweep", {}),
             is_convergence="convergence" in spec,
+            members=0 if spec.get("sweep") else spec.get("ensemble", {}).get("members", 0),
+            is_nodal=spec.get("discretization") == "nodal",
             has_cases=bool(table),
             measures_methods=bool(table.get("errors") or table.get("timing")),
             data_files=tuple(_data_files(spec)),

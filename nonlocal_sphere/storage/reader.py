@@ -17,6 +17,7 @@ from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.fields import field_names, read_field
 from nonlocal_sphere.storage.files import LATITUDE, LONGITUDE, read_table, reading_hdf5
 from nonlocal_sphere.storage.lock import is_locked
+from nonlocal_sphere.storage.memory import as_path
 from nonlocal_sphere.storage.nodal import NodalField, nodal_field
 from nonlocal_sphere.storage.outline import Outline
 from nonlocal_sphere.storage.snapshots import MODES, Header, read_header
@@ -37,7 +38,7 @@ class Run:
     """A run directory, with the snapshots that it held when it was opened. The public class adds `plot`."""
 
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(path)
+        self.path = as_path(path)
         self._directory = RunDirectory(self.path)
         if not self._directory.holds_a_run():
             raise InputError(
@@ -51,6 +52,8 @@ class Run:
     @cached_property
     def spec(self) -> dict[str, Any]:
         """The contents of spec.yaml."""
+        if self._directory.is_in_memory:
+            return self._directory.recorded_spec()
         try:
             return dict(yaml.safe_load(self._directory.spec.read_bytes()))
         except (yaml.YAMLError, TypeError, ValueError):
@@ -112,7 +115,7 @@ class Run:
 
     @property
     def sweep(self) -> dict[str, Array]:
-        """For each member of a sweep: its values of the swept keys, its state and its last diagnostics."""
+        """For each member of a sweep or an ensemble: the swept keys, its state and its last diagnostics."""
         return _table(self._directory.sweep)
 
     @property
@@ -122,7 +125,7 @@ class Run:
 
     @property
     def members(self) -> list[Self]:
-        """The runs of a sweep or convergence study that have started."""
+        """The runs of a study that have started. An ensemble has them only with `keep`."""
         return [type(self)(member.path) for member in self._directory.members()]
 
     def coefficients(
@@ -205,14 +208,13 @@ class Run:
         return [read_header(path) for path in self._snapshots]
 
     def _held(self, field: str | None, time: float | None) -> NodalField | None:
-        """The values of a nodal run."""
-        return (
-            nodal_field(self._snapshot(time), field) if self.spec.get("discretization") == "nodal" else None
-        )
+        return nodal_field(self._snapshot(time), field) if is_held_as_values(self, field) else None
 
     def _snapshot(self, time: float | None) -> Path:
         if not self._snapshots:
             hint = " Give one of its members, such as 0000." if self._directory.members() else ""
+            if self._outline.members:
+                hint = f" An ensemble writes them at its end. Finish it with: nlsphere resume {self.path}"
             raise InputError(f"{self.path}: it has no snapshots.{hint}")
         return self._snapshots[-1 if time is None else position(self.times, time, self.path)]
 
@@ -225,6 +227,16 @@ def outline(run: Run) -> Outline:
 def headers(run: Run) -> list[Header]:
     """Of its snapshots."""
     return run._headers
+
+
+def is_held_as_values(run: Run, field: str | None) -> bool:
+    """Whether the series only approximates the values: in a nodal run, and for an ensemble's variance."""
+    shape = outline(run)
+    return shape.is_nodal or bool(shape.members and field in [f"{name}_variance" for name in run.fields])
+
+
+def last_snapshot(run: Run) -> Path:
+    return run._snapshot(None)
 
 
 def solution_fields(run: Run) -> list[str]:
@@ -270,7 +282,7 @@ def errors_between(run: Run, reference: Run, fields: Sequence[str]) -> dict[floa
             run.times[-1]: relative_error(*([r.coefficients(f) for f in fields] for r in (run, reference)))
         }
     shared = shared_times(run.times, reference.times)
-    if shared and (nodal := [r for r in (run, reference) if r.fields and r._held(None, None)]):
+    if shared and (nodal := [r for r in (run, reference) if is_held_as_values(r, fields[0])]):
         if len({(len(r.lat), len(r.lon)) for r in nodal}) > 1:
             _warn_of_grids(run.path, reference.path)
         lat, lon = min(((r.lat, r.lon) for r in nodal), key=lambda grid: len(grid[0]))

@@ -23,7 +23,7 @@ from nonlocal_sphere.storage.nodal import write_values
 from nonlocal_sphere.transform.coefficients import cesaro_mean, degree_of
 from nonlocal_sphere.transform.evaluate import RingSampler, cell_centres
 from nonlocal_sphere.transform.grids import longitudes
-from nonlocal_sphere.transform.nodal_layout import AT
+from nonlocal_sphere.transform.nodal_layout import AT, GRID
 
 MODES = "linear modes"
 """The group of an equilibrium's modes. No field can have this name."""
@@ -72,10 +72,9 @@ class SnapshotWriter:
         path.parent.mkdir(exist_ok=True)
         with writing_hdf5(path, degree=degree, **attributes) as file:
             add_coordinates(file, {"time": [float(time)], "lat": cell_centres(nlat), "lon": longitudes(nlon)})
-            if len(series) < len(fields):
-                write_values(file, fields)
-            else:
-                self._write_sums(file, series, degree)
+            if summed := {name: u for name, u in series.items() if name + AT + GRID not in fields}:
+                self._write_sums(file, summed, degree)
+            write_values(file, fields)
             write_fields(file, "coefficients", series)
             if modes:
                 write_fields(file, MODES, modes)

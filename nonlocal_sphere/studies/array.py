@@ -8,6 +8,7 @@ from nonlocal_sphere.running.admission import admit, refuse_changes
 from nonlocal_sphere.running.inputs import by_path, digests, follow_files
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.launch import launch
+from nonlocal_sphere.running.objects import Staging
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.spec.defaults import to_data
 from nonlocal_sphere.spec.load import members_of
@@ -17,12 +18,21 @@ from nonlocal_sphere.studies.ensemble.job import add_members, ticket_for
 from nonlocal_sphere.studies.study import job_for
 
 
-def run_one(spec: Spec, index: int, label: str, out: Path, options: Options) -> Path:
+def run_one(
+    spec: Spec, index: int, label: str, out: Path, options: Options, staging: Staging | None = None
+) -> Path:
     """A member that is overwritten reads its data files as they are now."""
     study = RunDirectory(out)
     with about(label):
         if not spec.is_study:
             raise InputError("--index picks a member of a study, such as a sweep, and this is one run.")
+    if staging:
+        if not study.holds_a_run():
+            with about(label):
+                job_for(spec, options).prepare(None)
+        if not _is_set_up(study, spec, options):
+            _set_up(study, spec, options, staging)
+        spec = staging.copied(spec, study)
     is_set_up = _is_set_up(study, spec, options)
     with about(label):
         if study.holds_a_run() and not options.overwrite:
@@ -58,12 +68,14 @@ def _add_to_ensemble(
     return study.member(index) if RunDirectory(study.member(index)).holds_a_run() else study.path
 
 
-def _set_up(study: RunDirectory, spec: Spec, options: Options) -> None:
+def _set_up(study: RunDirectory, spec: Spec, options: Options, staging: Staging | None = None) -> None:
     inputs = digests(spec)
     with study.writing(patience=60):
         if not _is_set_up(study, spec, options):
             journal = Journal(study, options, 0)
             journal.open(spec, inputs)
+            if staging:  # Only now, since the others would refuse a folder that has no spec and is not empty.
+                journal.open(staging.copied(spec, study), inputs)
             advice = f"Gather the results with: nlsphere resume {study.path}"
             journal.close("stopped", f"Members run one by one. {advice}", StoppedError.exit_code)
 

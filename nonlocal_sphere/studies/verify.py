@@ -54,6 +54,11 @@ def _refuse_others(run: Run) -> None:
         raise InputError(
             f"it is a study. Verify its members one by one, as in: nlsphere verify {run.path}/0000"
         )
+    if shape.members:
+        raise InputError(
+            "it is an ensemble. Verify one path: run the spec with --set ensemble=null, or a member that was "
+            "kept. For the error of the means, sweep time.step."
+        )
     if shape.is_spectrum:
         raise InputError("it is a table of eigenvalues, with no solution to verify. See spectrum.errors.")
     if not (shape.is_evolution or shape.is_elliptic):

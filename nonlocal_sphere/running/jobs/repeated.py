@@ -28,6 +28,7 @@ from nonlocal_sphere.storage.diagnostics import Columns
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.memory import in_memory
 from nonlocal_sphere.transform.evaluate import RingSampler, cell_centres
+from nonlocal_sphere.transform.nodal_layout import AT, GRID
 
 
 class Result(NamedTuple):
@@ -93,9 +94,9 @@ class Repeated(Evolution):
     def _fields(self, output: Output) -> tuple[dict[str, Array], dict[str, Array]]:
         u = output.state.u
         fields = self.dynamics.unpack(u) | self.dynamics.derived(u, output.time)
-        series = {name: coefficients for name, coefficients in fields.items() if "@" not in name}
+        series = {name: coefficients for name, coefficients in fields.items() if AT not in name}
         if self.spec.is_nodal:
-            return series, {name: fields[f"{name}@grid"] for name in series}
+            return series, {name: fields[name + AT + GRID] for name in series}
         return series, {name: self._sampler.on_grid(series[name], self._nlon) for name in series}
 
     @staticmethod

@@ -22,7 +22,6 @@ from nonlocal_sphere.running.observers.stopping import Stopping
 from nonlocal_sphere.running.observers.tally import Tally
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.wording import words_of_a_failure
-from nonlocal_sphere.spec.condition import margin_of
 from nonlocal_sphere.spec.schema import EvolveSpec
 from nonlocal_sphere.spec.sections import ADAMS
 from nonlocal_sphere.stepping.clock import Ticks, before, same_time
@@ -129,9 +128,9 @@ class TimeJob(FieldJob):
 
     def stopping(self, integrator: Integrator) -> list[Stopping]:
         """The observer of `time.stop`, if the spec has one."""
-        if self.time.stop is None:
+        if (margin := self.spec.formulas.stop) is None:
             return []
-        margin, columns = margin_of(self.time.stop, self.spec), partial(columns_of, integrator)
+        columns = partial(columns_of, integrator)
         return [Stopping(integrator, margin, columns, self.spec.named_numbers, self.time.end)]
 
     def _judge_the_stop(self, stopping: Stopping, time: float, is_steady: bool, journal: Journal) -> bool:

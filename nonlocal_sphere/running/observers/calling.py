@@ -19,13 +19,10 @@ class Calling(Observer):
         self._callback, self._saving, self._history, self._directory = callback, saving, history, directory
 
     def start(self, checkpoint: Checkpoint) -> None:
-        self._shown = self._saved()
+        self._shown = self._saving.count
 
     def reached(self, output: Output) -> None:
-        if (count := self._saved()) > self._shown:
+        if (count := self._saving.count) > self._shown:
             self._shown = count
             self._history.report()
             self.interrupts = self._callback(self._directory.snapshot(count - 1))
-
-    def _saved(self) -> int:
-        return self._saving.notes()["saved"][0]

@@ -48,6 +48,11 @@ class Saving(Observer):
         if self._replaces:
             self._index, self._last_saved = min((self._index, self._last_saved), (index, last_saved))
 
+    @property
+    def count(self) -> int:
+        """How many snapshots there are."""
+        return self._index
+
     def notes(self) -> dict[str, Any]:
         return {"saved": (self._index, self._last_saved)}
 

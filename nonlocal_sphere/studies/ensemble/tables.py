@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.equations.system import part_names
 from nonlocal_sphere.running.jobs.timed import output_times
 from nonlocal_sphere.running.observers.lineage import NOISE_SEEDS, earlier_seeds
 from nonlocal_sphere.spec.schema import EvolveSpec
@@ -13,11 +14,13 @@ from nonlocal_sphere.stepping.clock import Ticks
 from nonlocal_sphere.storage.checkpoint import write_diagnostics
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.files import Variable, remove, write_table
+from nonlocal_sphere.storage.nodal import ON_THE_GRID
 from nonlocal_sphere.storage.snapshots import SnapshotWriter
 from nonlocal_sphere.studies.ensemble.members import FAILED
 from nonlocal_sphere.studies.ensemble.statistics import COLUMN, SERIES, VALUES, Statistics
 from nonlocal_sphere.transform.coefficients import degree_of, resize
 from nonlocal_sphere.transform.evaluate import cell_centres
+from nonlocal_sphere.transform.nodal_layout import AT, GRID
 
 
 def table_of_members(total: Statistics | None, size: int) -> dict[str, Array]:
@@ -69,11 +72,12 @@ def write_snapshots(directory: RunDirectory, spec: EvolveSpec, total: Statistics
         fields = {name: total.means[SERIES, name][index] for name in names}
         degree = degree_of(fields[names[0]])
         if spec.is_nodal:
-            fields |= {f"{name}@grid": total.means[VALUES, name][index] for name in names}
+            fields |= {name + AT + GRID: total.means[VALUES, name][index] for name in names}
         for name, variance in variances.items():
             fields[f"{name}_variance"] = _analysis(variance[index], degree)
-            fields[f"{name}_variance@grid"] = variance[index]
-        fields = {k: v for k, v in fields.items() if "@" not in k}  # TEMPORARY
+            fields[f"{name}_variance{AT}{GRID}"] = variance[index]
+        held = [key.partition(AT)[0] for key in fields if AT in key]
+        attributes[ON_THE_GRID] = json.dumps([part for key in held for part in (key, *part_names(key, True))])
         writer.write(directory.snapshot(index), time, fields, **attributes)
     remove(*reversed(directory.snapshot_files()[len(times) :]))
     return times[-1]
