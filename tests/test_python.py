@@ -5,6 +5,7 @@ import json
 import math
 import tempfile
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -26,7 +27,8 @@ X = np.outer(np.cos(np.radians(LAT)), np.cos(np.radians(LON)))
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    monkeypatch.setattr(tempfile, "mkdtemp", partial(tempfile.mkdtemp, dir=tmp_path))
+    staging = SimpleNamespace(mkdtemp=partial(tempfile.mkdtemp, dir=tmp_path))
+    monkeypatch.setattr("nonlocal_sphere.running.objects.tempfile", staging)
 
 
 @pytest.mark.parametrize(

@@ -64,14 +64,15 @@ class TimeLoop:
 
     def _step_to_the_end(self) -> tuple[State, float]:
         integrator, observers, pending = self._integrator, self._observers, self._pending
-        stopping = self._stopping
+        stopping, (checks, others, readers) = self._stopping, self._told_of_steps()
         steps = stopping.steps if stopping else integrator
         while before(integrator.time, self._end):
             while not before(integrator.time, pending[0]):
                 if self._reach(integrator.state, at := pending.popleft()):
                     return integrator.state, at
-            if any(observer.has_seen_enough for observer in observers):
-                return integrator.state, integrator.time
+            for observer in observers:
+                if observer.has_seen_enough:
+                    return integrator.state, integrator.time
             self._between_steps()
             next_time = integrator.next_time()
             if stopping and stopping.search(next_time):
@@ -83,9 +84,28 @@ class TimeLoop:
                 if self._reach(state := steps.side_step(pending[0]), at := pending.popleft()):
                     self._may_checkpoint = False  # As at a stop. The last checkpoint leads to the same bits.
                     return state, at
-            steps.advance(any(observer.wants_reading(integrator.count + 1) for observer in observers))
-            self._tell(lambda observer: observer.stepped())
+            steps.advance(True in [wants_reading(integrator.count + 1) for wants_reading in readers])
+            for stepped in others:
+                stepped()
+            if checks:
+                start = time.perf_counter()
+                for stepped in checks:
+                    stepped()
+                self._checking += time.perf_counter() - start
         return integrator.state, self._end
+
+    def _told_of_steps(
+        self,
+    ) -> tuple[list[Callable[[], None]], list[Callable[[], None]], list[Callable[[int], bool]]]:
+        """Return `stepped` of the checks and of the others, and `wants_reading`, where they do anything.
+
+        A step at a low degree takes no longer than a hundred calls.
+        """
+        stepping = [each for each in self._observers if type(each).stepped is not Observer.stepped]
+        reading = [each for each in self._observers if type(each).wants_reading is not Observer.wants_reading]
+        checks = [each.stepped for each in stepping if each.is_a_check]
+        others = [each.stepped for each in stepping if not each.is_a_check]
+        return checks, others, [each.wants_reading for each in reading]
 
     def _obey_the_stop(self) -> None:
         """Make a stop that has been located the end.
@@ -120,14 +140,11 @@ class TimeLoop:
     def _reach(self, state: State, at: float) -> bool:
         """Show the observers a time that is to be saved, and say whether the run is to end there."""
         output = Output(state, at, {})
-        self._tell(lambda observer: observer.reached(output))
-        return any(observer.interrupts for observer in self._observers)
-
-    def _tell(self, call: Callable[[Observer], None]) -> None:
         for observer in self._observers:
             start = time.perf_counter()
-            call(observer)
+            observer.reached(output)
             self._checking += (time.perf_counter() - start) * observer.is_a_check
+        return any(observer.interrupts for observer in self._observers)
 
     def _finish(self, final: State, final_time: float) -> None:
         """The last state is saved, whatever the schedule."""

@@ -23,6 +23,7 @@ from nonlocal_sphere.spec.schema import EvolveSpec
 from nonlocal_sphere.spec.seeds import member_seed
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.fixed import FixedSteps
+from nonlocal_sphere.stepping.memo import remembering
 from nonlocal_sphere.storage.checkpoint import Checkpoints
 from nonlocal_sphere.storage.diagnostics import Columns
 from nonlocal_sphere.storage.directory import RunDirectory
@@ -30,13 +31,16 @@ from nonlocal_sphere.storage.memory import in_memory
 from nonlocal_sphere.transform.evaluate import RingSampler, cell_centres
 from nonlocal_sphere.transform.nodal_layout import AT, GRID
 
+Saved = tuple[dict[str, Array], dict[str, Array]]
+"""Each field's coefficients, and its values on the output grid."""
+
 
 class Result(NamedTuple):
     """What a run has saved."""
 
     series: list[dict[str, Array]]
     values: list[dict[str, Array]]
-    """Each field's coefficients, and its values on the output grid, at each saved time."""
+    """These two have an entry for each saved time."""
     columns: Columns
     status: dict[str, Any]
     """A few numbers from its status."""
@@ -53,7 +57,9 @@ class Repeated(Evolution):
         self._earlier = earlier_seeds(spec)
         self.problem.spec = self.spec = self._seeded(spec, 0)
         self._ensemble = spec
+        vars(self.problem)["sampled"] = remembering(self.problem.sampled)  # Only the random data changes.
         self.prepare(None)
+        self._first: Saved | None = None
         self._journal = Journal(RunDirectory(in_memory()), options, 0)
         self._checkpoints = Checkpoints(self._journal.directory, lambda _text: None)
         self._stopping, (nlat, self._nlon) = self.stopping(self.integrator), self.output_grid(spec.degree)
@@ -69,8 +75,8 @@ class Repeated(Evolution):
                 return None
         if any(data.random for data in spec.initial.values()):
             self.problem.spec = self._seeded(spec, number)
-            self._start = self._beginning()
-        keeping, rows = _Keeping(self._fields), _Rows()
+            self._start, self._first = self._beginning(), None
+        keeping, rows = _Keeping(self._saved), _Rows()
         history = History(
             steps, partial(columns_of, steps), spec.output.diagnostics_every, rows, self._journal
         )
@@ -91,7 +97,13 @@ class Repeated(Evolution):
         self.options.progress(1, "")
         return Result(keeping.series, keeping.values, rows.columns(), status)
 
-    def _fields(self, output: Output) -> tuple[dict[str, Array], dict[str, Array]]:
+    def _saved(self, output: Output) -> Saved:
+        if output.time:
+            return self._fields(output)
+        self._first = self._first or self._fields(output)
+        return self._first
+
+    def _fields(self, output: Output) -> Saved:
         u = output.state.u
         fields = self.dynamics.unpack(u) | self.dynamics.derived(u, output.time)
         series = {name: coefficients for name, coefficients in fields.items() if AT not in name}
@@ -115,7 +127,7 @@ class Repeated(Evolution):
 class _Keeping(Observer):
     """It keeps the snapshots in lists."""
 
-    def __init__(self, fields: Callable[[Output], tuple[dict[str, Array], dict[str, Array]]]) -> None:
+    def __init__(self, fields: Callable[[Output], Saved]) -> None:
         self._fields, self._last_saved = fields, -1.0
         self.series, self.values = list[dict[str, Array]](), list[dict[str, Array]]()
 

@@ -24,7 +24,7 @@ class Observer:
     interrupts = False
     """Ends the run at the output that was just reached. It can be resumed from there."""
     is_a_check = False
-    """Its time is counted apart from that of the steps."""
+    """It comes after all others that look at the steps, and its time is counted apart from theirs."""
 
     def start(self, checkpoint: Checkpoint) -> None:
         """The integrator has been restored."""
