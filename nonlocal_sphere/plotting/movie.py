@@ -20,7 +20,8 @@ from nonlocal_sphere.plotting.subjects import named
 from nonlocal_sphere.progress import Progress
 from nonlocal_sphere.storage.destination import creating, ending_of
 from nonlocal_sphere.storage.reader import Run
-from nonlocal_sphere.storage.selection import cesaro_order, highest_degree, snapshot_times
+from nonlocal_sphere.storage.selection import snapshot_times
+from nonlocal_sphere.storage.sharp import finest_degree, order_of_means, refuse_idle_means
 
 _SURVEY_SHARE = 0.15
 """About how much of the time goes on finding the extrema of all frames."""
@@ -32,6 +33,7 @@ def write_movie(run: Run, path: Path | None, look: Look, fps: float, progress: P
     ffmpeg = find_ffmpeg() if ending_of(path, ("gif", "mp4")) == "mp4" else None
     if not 0.1 <= fps <= (240 if ffmpeg else 50):
         raise InputError(f"--fps is {fps:g}. Give a rate from 0.1 to 50, or to 240 for MP4.")
+    refuse_idle_means([run], look.cesaro)
     times = snapshot_times(run, look.times)
     if len(times) < 2:
         raise InputError(
@@ -41,7 +43,7 @@ def write_movie(run: Run, path: Path | None, look: Look, fps: float, progress: P
         # On one scale, a second field or a blow-up would flatten everything else.
         is_even = len(look.field) < 2 and run.status["state"] != "failed"
         look = replace(look, scale="shared" if is_even else "each")
-    with house_style(), creating(path) as temporary:
+    with house_style(look.font_size), creating(path) as temporary:
         frames = _frames(run, times, look, progress)
         if ffmpeg:
             write_mp4(frames, temporary, fps, ffmpeg)
@@ -51,13 +53,13 @@ def write_movie(run: Run, path: Path | None, look: Look, fps: float, progress: P
 
 
 def _frames(run: Run, times: list[float], look: Look, progress: Progress) -> Iterator[Image.Image]:
-    order, headings = cesaro_order(run, look.cesaro), time_labels(times)
+    order, headings = order_of_means(run, look.cesaro), time_labels(times)
     sources = [Source(run, field, times[0], order) for field in look.field or run.fields[:1]]
-    note = ", ".join(filter(None, [named([run])[0].label, means_label(order)]))
+    note = ", ".join(filter(None, [named([run], look)[0].label, means_label(order)]))
     sheet = Sheet([[Cell(source, headings[0]) for source in sources]], look, f"{note}.")
     sheet.figure.set_dpi(dpi := look.dpi or 200)
     canvas = FigureCanvasAgg(sheet.figure)
-    is_fine = highest_degree(run, times) * sheet.projection.radians_across > 2 * dpi * sheet.map_width
+    is_fine = finest_degree(run, times) * sheet.projection.radians_across > 2 * dpi * sheet.map_width
     rasterize = Rasterizer(sheet.projection, 2 * round(dpi * sheet.map_width * (1 + is_fine) / 2), look.part)
     surveyed = 0.0
 
