@@ -17,6 +17,7 @@ from nonlocal_sphere.spec.values import (
     Positive,
     Section,
     Seed,
+    Whole,
     one_of,
 )
 from nonlocal_sphere.spectrum import METHODS
@@ -28,9 +29,11 @@ from nonlocal_sphere.stepping.schemes import SCHEMES
 ADAMS, BDF = "adams", "bdf"
 ADAPTIVE = ADAMS, BDF
 """The schemes that always choose their own steps."""
+ITO, STRATONOVICH = "ito", "stratonovich"
 MEASURES = ("mean", "integral", "min", "max", "value")
 MAX_DIAGNOSTICS = 100
 MAX_SNAPSHOTS = 100_000
+MAX_ENSEMBLE = 1_000_000
 
 Method = Annotated[str, one_of(METHODS)]
 
@@ -73,6 +76,8 @@ class TimeSpec(Section):
     """The largest adaptive step."""
     steady: Positive | None = None
     """End the run once the relative rate of change is below this."""
+    stop: Expression | None = None
+    """End the run when this comparison of diagnostics first holds, as in u_max < 0."""
 
 
 class DiagnosticSpec(Section):
@@ -136,10 +141,14 @@ class FieldNoiseSpec(Section):
     """A number, or an expression in the degree l."""
     degree: Degree | None = None
     """The highest degree forced. By default the run's."""
+    factor: Expression | None = None
+    """A scalar expression that multiplies the noise at each point."""
+    calculus: Annotated[str, one_of((ITO, STRATONOVICH))] | None = None
+    """How a factor that depends on the state is read. By default ito."""
 
 
 class NoiseSpec(Section):
-    """Additive noise, white in time, for each field named."""
+    """Noise, white in time, for each field named."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, FieldNoiseSpec]
@@ -160,6 +169,14 @@ class ConvergenceSpec(Section):
     values: Annotated[list[NonNegative], Field(min_length=1, max_length=1000), ONE_OR_MORE]
     reference: ReferenceSpec = ReferenceSpec()
     """The finer run that errors are measured against."""
+
+
+class EnsembleSpec(Section):
+    """Many runs, each with its own draws of the noise and of random data."""
+
+    members: Annotated[Whole, Field(ge=2, le=MAX_ENSEMBLE)]
+    keep: bool = False
+    """Keep each member's own run directory."""
 
 
 class ContinuationSpec(Section):

@@ -14,7 +14,7 @@ from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.files import Variable, write_table
 from nonlocal_sphere.storage.reader import Run, errors_between
 
-_FROM_THE_STATUS = ("error_estimate", "residual", "unstable", "parameter")
+_FROM_THE_STATUS = ("error_estimate", "residual", "unstable", "parameter", "stop_met")
 
 
 def write_sweep(study: RunDirectory, spec: Spec, members: list[Member], states: Mapping[str, str]) -> None:
@@ -25,6 +25,7 @@ def write_sweep(study: RunDirectory, spec: Spec, members: list[Member], states: 
     for row, member in enumerate(members):
         status = (directory := RunDirectory(study.path / member.folder)).read_status()
         accuracy = {name: status[name] for name in _FROM_THE_STATUS if status.get(name) is not None}
+        accuracy |= {name: x for name, x in status.get("ensemble", {}).items() if x is not None}
         for name, value in (last_diagnostics(directory) | accuracy).items():
             if name not in given:
                 columns.setdefault(name, np.full(len(members), np.nan))[row] = value
