@@ -10,6 +10,7 @@ SECTIONS = {
     "whole-runs": (["benchmarks.whole_runs"], {}),
     "fields": (["benchmarks.fields"], {}),
     "nodal": (["benchmarks.nodal"], {}),
+    "records": (["benchmarks.records"], {}),
     "avx2": (["benchmarks.steps", "avx2"], {"NUMBA_CPU_NAME": "haswell", "DUCC0_MAX_PSABI_LEVEL": "3"}),
     "aggregation": (["benchmarks.aggregation"], {}),
     "scaling": (["benchmarks.scaling"], {}),

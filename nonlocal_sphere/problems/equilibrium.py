@@ -47,8 +47,8 @@ class Varied:
         keys = {place[0] for place in places}
         self._moves_spectra = bool(keys & {"radius", "operator", "operators"})
         self._moves_maps = "radius" in keys or any(
-            ("definitions", name) in places or (self._moves_spectra and data.expression)
-            for name, data in spec.formulas.maps.items()
+            ("definitions", data.definition) in places or (self._moves_spectra and data.expression)
+            for data in spec.formulas.maps.values()
         )
         self.moves_only_the_guess = "initial" in keys and not self._moves_spectra and "equations" not in keys
         self._read_guess = lru_cache(4)(self._guess_at)

@@ -45,7 +45,8 @@ class Piece(NamedTuple):
 
 
 def resized(coefficients: Array, degree: int) -> Piece:
-    beyond = harmonics.power(coefficients)[degree + 1 :]
+    with np.errstate(over="ignore"):  # Data that large is refused once it is summed.
+        beyond = harmonics.power(coefficients)[degree + 1 :]
     return Piece(harmonics.resize(coefficients, degree), math.sqrt(beyond.sum()))
 
 

@@ -25,7 +25,7 @@ from nonlocal_sphere.spec.reading import read_spec
 from nonlocal_sphere.spec.rules import problems_of
 from nonlocal_sphere.spec.schema import Spec
 from nonlocal_sphere.spec.yaml_reader import MAX_BYTES, Document, Location, Problem, read_yaml
-from nonlocal_sphere.text import decode
+from nonlocal_sphere.text import as_typed, decode
 
 MAX_MEMBERS = 10_000
 
@@ -119,7 +119,7 @@ def members_of(spec: Spec) -> Iterator[Member]:
 
 
 def describe_settings(settings: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {str(value).removesuffix('.0')[:60]}" for key, value in settings.items())
+    return ", ".join(f"{key} = {as_typed(value)[:60]}" for key, value in settings.items())
 
 
 def _read(path: Path) -> str:

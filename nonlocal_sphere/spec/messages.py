@@ -6,7 +6,7 @@ from typing import Any
 
 from nonlocal_sphere.errors import did_you_mean
 from nonlocal_sphere.spec import sections
-from nonlocal_sphere.spec.data import DataSpec, RandomSpec
+from nonlocal_sphere.spec.data import DataSpec, RandomSpec, RecordsSpec
 from nonlocal_sphere.spec.schema import ALL_KEYS
 from nonlocal_sphere.spec.values import Section
 from nonlocal_sphere.spec.yaml_reader import Location, Problem
@@ -27,10 +27,13 @@ _SECTIONS: dict[str, type[Section]] = {
     "operators.*": sections.OperatorSpec,
     "initial.*": DataSpec,
     "initial.*.random": RandomSpec,
+    "initial.*.time": RecordsSpec,
     "definitions.*": DataSpec,
     "definitions.*.random": RandomSpec,
+    "definitions.*.time": RecordsSpec,
     "rhs": DataSpec,
     "rhs.random": RandomSpec,
+    "rhs.time": RecordsSpec,
     "noise.*": sections.FieldNoiseSpec,
     "time": sections.TimeSpec,
     "output": sections.OutputSpec,

@@ -1,6 +1,5 @@
 """The table of a sweep, and that of a convergence study, from their members' folders."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ from nonlocal_sphere.storage.diagnostics import last_diagnostics
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.files import Variable, write_table
 from nonlocal_sphere.storage.reader import Run, errors_between
+from nonlocal_sphere.text import as_typed
 
 _FROM_THE_STATUS = ("error_estimate", "residual", "unstable", "parameter", "stop_met")
 
@@ -36,9 +36,7 @@ def write_sweep(study: RunDirectory, spec: Spec, members: list[Member], states: 
 def _column(values: list[Any]) -> Array:
     if all(type(value) in (int, float) and abs(value) < 2**63 for value in values):
         return np.array(values)
-    return np.array(
-        [value if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for value in values]
-    )
+    return np.array([as_typed(value) for value in values])
 
 
 def write_errors(study: RunDirectory, spec: Spec, members: list[Member], states: Mapping[str, str]) -> None:

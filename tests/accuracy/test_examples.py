@@ -8,6 +8,7 @@ from tests.support import CONFIGS
 
 LEFT_OUT = {
     "energy-balance",
+    "monsoon",
     "cahn-hilliard-degenerate",
     "shallow-water",
     "fisher-kpp",

@@ -89,3 +89,16 @@ def test_init_offers_a_quick_example(tmp_path, name, hint):
     with pytest.raises(InputError, match=hint) as caught:
         write_example(name, tmp_path)
     assert "paper/allen" not in str(caught.value)
+
+
+def test_a_sweeps_table_shows_expressions_as_typed(nlsphere, tmp_path):
+    spec = write_spec(tmp_path, ALLEN_CAHN | {"degree": 3, "sweep": {"initial.u": ["z", "x*y"]}})
+    shown = nlsphere("run", spec).err
+    assert " x*y  finished" in shown and "expression" not in shown
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("data", ["1e160", "1e160*z", {"harmonics": [[2, 1, 1e160]]}])
+def test_huge_data_is_refused_with_no_warning_from_numpy(nlsphere, tmp_path, data):
+    with pytest.raises(InputError, match="Rescale it"):
+        nlsphere("run", write_spec(tmp_path, ALLEN_CAHN | {"initial": {"u": data}}))

@@ -155,7 +155,7 @@ def test_a_sweep_of_branches(solve):
     run = solve(spec, sweep={"operator.delta": [0, 2]})
     assert run.sweep["unstable"].tolist() == [9, 9] and run.sweep["parameter"].tolist() == [0.4, 0.4]
     assert [len(member.status["events"]) for member in run.members] == [1, 0]
-    assert "delta = 2" in [text.get_text() for text in run.plot().axes[0].get_legend().get_texts()]
+    assert r"$\delta$ = 2" in [text.get_text() for text in run.plot().axes[0].get_legend().get_texts()]
 
 
 def test_a_branch_as_a_table(bratu, tmp_path):
@@ -171,7 +171,7 @@ def test_the_diagram_and_the_modes_are_drawn(bratu):
     for place in (solid.get_xydata()[-1], dashed.get_xydata()[0], fold.get_xydata()[0]):
         assert np.allclose(place, [np.exp(-1), 1])
     maps = bratu.plot(field="u_mode1", times=2, dpi=30)
-    assert any("a = 0.149361" in text.get_text() for text in maps.findobj(lambda a: hasattr(a, "get_text")))
+    assert any("$a$ = 0.149361" in text.get_text() for text in maps.findobj(lambda a: hasattr(a, "get_text")))
     with pytest.raises(InputError, match="Its modes are u_mode1 to u_mode3"):
         bratu.coefficients("u_mode4", time=2)
 

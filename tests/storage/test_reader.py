@@ -160,7 +160,7 @@ def test_a_sweep_shows_a_diagnostic_against_its_last_key(tmp_path, nlsphere):
         make_run(sweep / member, own={"tilt_mean": a * a * ROWS})
     (axes,) = open_run(sweep).plot(field="tilt_mean").axes
     np.testing.assert_array_equal(axes.lines[0].get_data(), [[1, 2, 3], [1, np.nan, 9]])
-    assert axes.get_xlabel() == "a" and "1 unfinished" in axes.get_title()
+    assert axes.get_xlabel() == "$a$" and "1 unfinished" in axes.get_title()
     assert all(type(member) is nonlocal_sphere.Run for member in open_run(sweep).members)
     columns = {name: Variable(("member",), [1.0, 2, 3]) for name in ("u_tail", "far_tail")}
     write_table(sweep / "sweep.h5", {"member": range(3)}, columns)
@@ -189,10 +189,12 @@ def captions(figure):
 
 def test_maps_and_movies_follow_the_degree(run, nlsphere, tmp_path):
     lows = [exact(np.linspace(-90, 90, 999), degree, 5).min() for degree in DEGREES]
-    assert captions(run.plot(field="mu", raw=True, dpi=40)) == [f"mu ∈ [−{-low:.2f}, 6.00]" for low in lows]
+    assert captions(run.plot(field="mu", raw=True, dpi=40)) == [
+        rf"$\mu$ ∈ [−{-low:.2f}, 6.00]" for low in lows
+    ]
     # The (C,2) mean of P₃ at degree 3 is a tenth of it.
-    assert captions(run.plot(times=0, dpi=40)) == ["u ∈ [−0.100, 0.100]"]
-    assert captions(run.plot(times=0, raw_start=True, dpi=40)) == ["u ∈ [−1.00, 1.00]"]
+    assert captions(run.plot(times=0, dpi=40)) == ["$u$ ∈ [−0.100, 0.100]"]
+    assert captions(run.plot(times=0, raw_start=True, dpi=40)) == ["$u$ ∈ [−1.00, 1.00]"]
     nlsphere("movie", run.path, "--field", "mu", "--dpi", 30, "--out", tmp_path / "a.gif")
     assert Image.open(tmp_path / "a.gif").n_frames == 3
 
