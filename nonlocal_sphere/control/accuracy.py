@@ -220,7 +220,7 @@ class Attempt:
         goal, pair, degree = self.goal, self.pair, self._records[0].degree
         if goal.is_uniform or self._accepted_error:
             return
-        rates = unseen_rates(self._family, degree, pair.state.u, pair.time, self._times[-1])
+        rates = unseen_rates(self._family, degree, pair.state.u, pair.time)
         sizes = pair.state.norms(pair.ode) + rates * self._times[-1] + TINY
         rate = float((rates / sizes).max())
         if rate * self._times[-1] * policy.GAIN_OF_A_TAIL <= goal.accuracy:  # What is missed may grow.

@@ -169,7 +169,7 @@ STEEPEST_NONLOCAL = 1.7
 WATCHING_DEGREE = 255
 """Its grid looks for what a coarser one misses of N. It takes a millisecond, with points 0.012 apart."""
 ROUNDING_OF_THE_WATCHING_GRID = WATCHING_DEGREE
-"""Over the bound on the rounding of N at the run's degree. A derivative magnifies rounding by the degree."""
+"""Over the bound on the rounding of N, which leaves out that of the transforms."""
 FEATURE_SHARE, FEATURE_SHARE_OF_SIZE = 0.25, 0.01
 """A function has a feature where it passes its samples by these shares of their range and of their size.
 A smooth peak that the samples straddle passes them by less."""

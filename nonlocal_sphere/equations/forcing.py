@@ -40,6 +40,7 @@ _NEARBY = np.array([-3, -1, 1, 3]) / 1000
 _MISFIT = 0.02
 _HALVINGS = 40
 _FEWEST_ULPS = 1024
+_SAME_TIME = 1e-12
 _PLACES = 6, 7
 
 _Values = dict[Node, Any]
@@ -51,14 +52,18 @@ class Forcing:
     def __init__(self, roots: Sequence[Node], setting: Setting) -> None:
         self._roots, nodes = roots, list(tree.walk(roots))
         self._landmarks = setting.landmarks
-        self._timed = [node for node in nodes if "t" in node.symbols and node.arguments]
+        self._moving = [setting.moving[node.head] for node in nodes if node.head in setting.moving]
+        formulas = {tree.symbol("t")}
+        for node in nodes:  # A map that follows records counts as fixed here, since steps end at its records.
+            formulas.update([node] * (not formulas.isdisjoint(node.arguments)))
+        self._timed, self._varying = [node for node in nodes if node in formulas and node.arguments], formulas
         grid, random = gauss_grid(*_PLACES), np.random.RandomState(0)
         place = coordinates(grid.theta[:, None], grid.phi, setting.radius)
         maps = setting.maps.keys() & {name for node in self._timed for name in node.symbols}
         place |= {name: setting.maps[name](grid) for name in maps}
         self._fixed: _Values = {}
         with np.errstate(all="ignore"):
-            for node in (node for node in nodes if "t" not in node.symbols):
+            for node in (node for node in nodes if node not in formulas):
                 if node.arguments:
                     self._fixed[node] = _apply(node, self._fixed)
                 elif node.kind == tree.NUMBER or node.head in setting.constants:
@@ -70,9 +75,13 @@ class Forcing:
     def reach(self, t: float, until: float) -> float:
         ahead = bisect_right(self._landmarks, t)
         until = min([until, *self._landmarks[ahead : ahead + 1]])
+        across = min(t + 4 * math.ulp(t or until), until)
+        if (record := self.next_record(t)) <= until:
+            until = max(math.nextafter(record, 0), across) if self._holds_until(t) == record else record
+        if not self._timed:
+            return until
         with np.errstate(all="ignore"):
-            end, halvings, hopeless = until, 0, set[Node]()
-            across = min(t + 4 * math.ulp(t or until), until)
+            end, halvings, hopeless, across = until, 0, set[Node](), min(across, until)
             while end > across:
                 times = _samples(t, end)
                 values = self._evaluate(times)
@@ -81,9 +90,9 @@ class Forcing:
                     end = self._last_before(switches, t, times[change - 1], times[change], across)
                     continue
                 rough, is_any_flat = self._judge([n for n in curves if n not in hopeless], values)
-                if not rough and (switches or is_any_flat) and len(marks := _landmarks(times, values)):
+                if not rough and (switches or is_any_flat) and len(marks := self._marks(times, values)):
                     near = np.unique(np.clip(marks[:, None] + (end - t) * _NEARBY, t, end))
-                    times = np.unique([t, *marks, *_landmarks(near, self._evaluate(near))])
+                    times = np.unique([t, *marks, *self._marks(near, self._evaluate(near))])
                     beside = self._evaluate(times)
                     if (change := self._first_change(switches, beside)) is not None:
                         end = self._last_before(switches, t, t, times[change], across)
@@ -97,12 +106,25 @@ class Forcing:
                     end, halvings, hopeless = until, 0, hopeless | set(rough)
             return across
 
+    def next_record(self, t: float) -> float:
+        """Where a map is continuous, a record that is t but for rounding has been passed."""
+        kinks = (one.next_knot(t * (1 + _SAME_TIME)) for one in self._moving if one.is_continuous)
+        return min([self._holds_until(t), *kinks])
+
+    def _holds_until(self, t: float) -> float:
+        return min((one.next_knot(t) for one in self._moving if not one.is_continuous), default=math.inf)
+
     def jumps(self, t: float, until: float) -> bool:
+        if self._holds_until(t) <= until:
+            return True
         if not any(node.calls(*_SIDES) for node in self._timed):
             return False
         with np.errstate(all="ignore"):
             values = self._evaluate(np.array([t, until]))
             return self._first_change(self._watched(values)[0], values) is not None
+
+    def _marks(self, times: Array, values: _Values) -> Array:
+        return _landmarks(times, [values[node] for node in self._timed])
 
     def _evaluate(self, times: Array) -> _Values:
         """Each node's values, by time or by place and time."""
@@ -117,7 +139,7 @@ class Forcing:
         for node in reversed(self._timed):
             if node not in heard:
                 continue
-            timed = [argument for argument in node.arguments if "t" in argument.symbols]
+            timed = [argument for argument in node.arguments if argument in self._varying]
             if node.calls("*") and len(timed) == 2:
                 timed = [n for n in timed if values[n].ndim == 1 and not values[n].any()][:1] or timed
             heard.update(timed)
@@ -192,11 +214,9 @@ def _leaves_range(found: Array, known: Array) -> bool:
     )
 
 
-def _landmarks(times: Array, values: _Values) -> Array:
+def _landmarks(times: Array, values: list[Array]) -> Array:
     """Where a narrow pulse would be: the roots and turning points of its parts, such as t − 50."""
-    rows = np.array(
-        [v[0] if v.ndim == 2 else v for node, v in values.items() if "t" in node.symbols and node.arguments]
-    )
+    rows = np.array([v[0] if v.ndim == 2 else v for v in values])
     slopes = (rows[:, 1:] - rows[:, :-1]) / (times[1:] - times[:-1])
     marks = []
     for at, table in ((times, rows), ((times[1:] + times[:-1]) / 2, slopes)):

@@ -143,7 +143,8 @@ class Graph:
         inner = list(tree.walk([node], self.is_input))
         leaves = {leaf: self._leaf(leaf) for leaf in inner if self.is_input(leaf)}
         inputs = dict.fromkeys(found for leaf in leaves.values() for found in leaf.inputs)
-        stages = [leaf.stage for leaf in leaves.values()] + [self._time] * (tree.symbol("t") in inner)
+        is_timed = any(leaf.kind == tree.SYMBOL and "t" in leaf.symbols for leaf in inner)
+        stages = [leaf.stage for leaf in leaves.values()] + [self._time] * is_timed
         values = {leaf: formula.node for leaf, formula in leaves.items()}
         return Formula(tree.substitute(node, values), tuple(inputs), max([self._unit.stage, *stages]))
 

@@ -1,6 +1,7 @@
 """The numbers that equations take at one degree. The equations themselves hold none."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,24 @@ Maps = Mapping[str, Callable[[Grid], Array]]
 """Functions of position that are known by their values on any grid."""
 
 
+class Weighted(NamedTuple):
+    """A term of a map that changes with time. Terms with the same index have the same values."""
+
+    index: int  # type: ignore[assignment]
+    weight: float
+    values: Callable[[], Array]
+
+
+class MovingMap(NamedTuple):
+    """A map that follows records."""
+
+    on_grid: Callable[[Grid], Callable[[float], Iterable[Weighted]]]
+    """It gives the terms at any time."""
+    next_knot: Callable[[float], float]
+    """The first time of a record after this one, or infinity."""
+    is_continuous: bool
+
+
 class Setting:
     """`spectra` has the eigenvalues of the user's operators, up to this degree or further."""
 
@@ -28,6 +47,8 @@ class Setting:
         maps: Maps | None = None,
     ) -> None:
         self.degree, self.radius, self.maps = degree, radius, maps or {}
+        self.moving: Mapping[str, MovingMap] = {}
+        """Among the maps, these are as they stand at t = 0."""
         self.landmarks: Sequence[float] = ()
         """The times of any narrow flashes in the equations, in order. Steps must end at them."""
         l = np.arange(degree + 1.0)

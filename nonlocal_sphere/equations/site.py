@@ -1,7 +1,8 @@
 """A set of points at which passes run: their kernels, and the functions of position that those read."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array, aligned, aligned_zeros
 from nonlocal_sphere.equations.graph import COSECANT, Row
 from nonlocal_sphere.equations.passes import Pass
-from nonlocal_sphere.equations.setting import Setting
+from nonlocal_sphere.equations.setting import Setting, Weighted
 from nonlocal_sphere.expressions.compiled import REDUCTIONS, PointwiseKernel
 from nonlocal_sphere.expressions.real import sample
 from nonlocal_sphere.expressions.tree import Node
@@ -28,6 +29,29 @@ class Grids(NamedTuple):
 
 
 NO_GRIDS = Grids({}, ())
+_RECORDS_KEPT = 6
+"""The four of a cubic, one that a step passes, and what is constant."""
+
+
+class _Blend:
+    """The values of a map that follows records, in the order of the tiles."""
+
+    def __init__(self, terms_at: Callable[[float], Iterable[Weighted]], places: tuple[Array, Array]) -> None:
+        self._terms_at, self._places, self._time = terms_at, places, math.nan
+        self.values, self._term = aligned_zeros(2, *np.broadcast(*places).shape)
+        self._records: dict[int, Array] = {}
+
+    def update(self, time: Array) -> None:
+        if time[0] == self._time:
+            return
+        self.values[...] = 0
+        for index, weight, values in self._terms_at(time.item(0)):
+            tiled = self._records.pop(index, None)
+            self._records[index] = tiled = values()[self._places] if tiled is None else tiled
+            self.values += np.multiply(weight, tiled, out=self._term)
+        while len(self._records) > _RECORDS_KEPT:
+            del self._records[next(iter(self._records))]
+        self._time = time[0]
 
 
 class Site:
@@ -35,6 +59,7 @@ class Site:
         self._setting, self._grid, self._workspace = setting, grid, workspace
         self._stored: dict[Node, Array] = {}
         self._kept = {node for p in passes for node in p.code.kept}
+        self._moving: dict[Node, _Blend] = {}
         self._kernels = {
             p.code: PointwiseKernel(p.code, workspace, setting.constants, self._store) for p in passes
         }
@@ -45,6 +70,10 @@ class Site:
         """`arrays` says where rows are."""
         own = [*(grids.held[symbol] for symbol in step.code.held), *(grids.stores[i] for i in step.stores)]
         return [
+            *(
+                partial(self._moving[node].update, time)
+                for node in (step.code.moving() if self._moving else ())
+            ),
             *self._workspace.synthesis(arrays(step.synthesized)),
             self._kernels[step.code].task(time, arrays(step.uniform), own),
             *self._workspace.analysis(arrays(step.analyzed)),
@@ -67,6 +96,9 @@ class Site:
             theta = grid.theta[workspace.rings]
             if node in self._kept:
                 values = aligned_zeros(tiles, workspace.tiles.points, LANES)
+            elif node.head in setting.moving:
+                self._moving[node] = _Blend(setting.moving[node.head].on_grid(grid), places)
+                values = self._moving[node].values
             elif is_zonal:
                 ring_values = self._sample(node, theta, np.zeros(1), {}).reshape(tiles, -1, LANES)
                 values = aligned(np.broadcast_to(ring_values, (tiles, 2, LANES)))

@@ -67,7 +67,14 @@ class Pointwise(NamedTuple):
     def grids(self) -> list[Node]:
         """What it reads from whole grids."""
         placed = (node for node in self.nodes() if self.is_fixed(node))
-        return [*(node for node in placed if not (node.symbols & self.position) <= ZONAL), *self.recalled]
+        varying = (node for node in placed if not (node.symbols & self.position) <= ZONAL)
+        return [*varying, *self.recalled, *self.moving()]
+
+    def moving(self) -> list[Node]:
+        """The maps that change with time. Their grids must be brought up to date before each task."""
+        return [
+            node for node in self.nodes() if node.kind == tree.SYMBOL and node.head.endswith(tree.OF_TIME)
+        ]
 
 
 class PointwiseKernel:

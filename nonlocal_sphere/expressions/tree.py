@@ -10,6 +10,8 @@ T = TypeVar("T")
 NUMBER, SYMBOL, CALL, OPERATOR, CALCULUS = "number", "symbol", "call", "operator", "calculus"
 NABLA = "∇"
 """Among a node's operators, it marks a derivative or a vector."""
+OF_TIME = "(t)"
+"""A symbol whose name ends so changes with time, and counts t among its symbols."""
 VECTOR_ALGEBRA = ("perp", "dot", "vector")
 
 
@@ -40,7 +42,8 @@ def make(kind: str, head: Any, *arguments: Node) -> Node:
     key = kind, head, type(head), arguments  # 0j is not 0.0.
     node = _nodes.get(key)
     if node is None:
-        symbols = frozenset([head] if kind == SYMBOL else ()).union(*(a.symbols for a in arguments))
+        names = [head, *["t"] * head.endswith(OF_TIME)] if kind == SYMBOL else []
+        symbols = frozenset(names).union(*(a.symbols for a in arguments))
         has_nabla = kind == CALCULUS or (kind == CALL and head in VECTOR_ALGEBRA)
         own = [head] if kind == OPERATOR else [NABLA] if has_nabla else []
         operators = frozenset(own).union(*(a.operators for a in arguments))

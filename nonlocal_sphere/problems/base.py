@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from nonlocal_sphere.control.growth import horizon
 from nonlocal_sphere.equations.dynamics import unpacked
 from nonlocal_sphere.equations.evaluator import Evaluator
 from nonlocal_sphere.equations.passes import Plan
-from nonlocal_sphere.equations.setting import Setting
+from nonlocal_sphere.equations.setting import MovingMap, Setting, Weighted
 from nonlocal_sphere.equations.system import Equations, System
 from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.expressions import tree
@@ -51,6 +53,10 @@ class Problem:
         self._spectra: dict[int, dict[str, Array]] = {}
         self._without_snapshots: dict[int, DataSpec] = {}
         self._searched: dict[Node, Narrow] = {}
+        self.map_names = [
+            *spec.formulas.maps,
+            *(name + tree.OF_TIME for name in sorted(spec.formulas.moving)),
+        ]
         for warning in spec.formulas.warnings:
             warn(Notice("doubtful_formula", warning))
 
@@ -85,8 +91,10 @@ class Problem:
         return {name: values[: degree + 1] for name, values in self._spectra[highest].items()}
 
     def setting(self, degree: int) -> Setting:
-        maps = {name: partial(self._map, name) for name in self.spec.formulas.maps}
-        return Setting(degree, self.constants, self.spectra(degree), self.spec.radius, maps)
+        maps = {name: partial(self._map, name) for name in self.map_names}
+        setting = Setting(degree, self.constants, self.spectra(degree), self.spec.radius, maps)
+        setting.moving = {name + tree.OF_TIME: self._moving_map(name) for name in self.spec.formulas.moving}
+        return setting
 
     def read(
         self, data: DataSpec, key: str, field: str, is_complex: bool | None, transform: Transform
@@ -165,7 +173,7 @@ class Problem:
 
     def values(self, node: Node, grid: Grid, time: float = 0.0) -> Array:
         """Of an expression in position, without operators."""
-        maps = {name: self._map(name, grid) for name in node.symbols & self.spec.formulas.maps.keys()}
+        maps = {name: self._map(name, grid, time) for name in node.symbols & {*self.map_names}}
         return sample(node, {**self.constants, "t": time}, grid.theta[:, None], grid.phi, maps)
 
     def _evaluated(self, node: Node, degree: int) -> Array:
@@ -180,7 +188,9 @@ class Problem:
             raise InputError("it is not finite everywhere. Give a formula that holds on the whole sphere.")
         return unpacked(transform.layout, rows)
 
-    def at_points(self, data: DataSpec, field: str, is_complex: bool, grid: Grid) -> Array:
+    def at_points(
+        self, data: DataSpec, field: str, is_complex: bool, grid: Grid, has_file: bool = True
+    ) -> Array:
         """The sum of the entries on a grid. Only what is given as a series goes through one."""
         values, is_nodal = np.zeros(grid.shape), self.spec.is_nodal
         if node := data.expression is not None and self.parse(data.expression):
@@ -191,19 +201,45 @@ class Problem:
                 else self.values(node, grid)
             )
         degree = self.sources.degree_of(data, field)
-        if is_nodal and data.snapshot and (held := nodal_field(Path(data.snapshot), data.variable or field)):
+        if (
+            is_nodal
+            and data.snapshot
+            and (held := nodal_field(Path(data.snapshot), str(data.variable or field)))
+        ):
             values = values + held.at(grid.lat[:, None], grid.lon)
             data = self._without_snapshots.setdefault(id(data), data.model_copy(update={"snapshot": None}))
         for piece in self.sources.series(data, field, is_complex, degree):
             values = values + self._on_grid(piece.coefficients, grid)
-        if gridded := self.sources.gridded(data):
-            values = values + (
-                gridded.at_points(grid, self.spec.degree) if is_nodal else gridded.on_grid(grid)
-            )
+        if has_file and (gridded := self.sources.gridded(data)):
+            values = values + gridded.on_grid(self._asking(grid))
         return values
 
-    def _map(self, name: str, grid: Grid) -> Array:
+    def _asking(self, grid: Grid) -> Grid:
+        return replace(grid, is_pointwise=self.spec.is_nodal)
+
+    def _moving_map(self, name: str) -> MovingMap:
+        """Its other entries are constant in time, and are found once for each grid."""
+        data, records = self.spec.formulas.maps[name], self.sources.records(name)
+        assert records is not None
+
+        def on_grid(grid: Grid) -> Callable[[float], Iterator[Weighted]]:
+            still, asking = self.at_points(data, name, False, grid, has_file=False), self._asking(grid)
+
+            def terms(time: float) -> Iterator[Weighted]:
+                if still.any():
+                    yield Weighted(-1, 1.0, lambda: still)
+                for index, weight in records.weights(min(time, self.spec.end or 0)):
+                    yield Weighted(index, weight, partial(records.on_grid, index, asking))
+
+            return terms
+
+        return MovingMap(on_grid, records.next_knot, records.is_continuous)
+
+    def _map(self, name: str, grid: Grid, time: float = 0.0) -> Array:
         """A definition that is given as data."""
+        if name.endswith(tree.OF_TIME):
+            terms = self._moving_map(name.removesuffix(tree.OF_TIME)).on_grid(grid)(time)
+            return sum((weight * values() for _, weight, values in terms), np.zeros(grid.shape))
         is_checked = self.symmetry != NO_SYMMETRY and not isinstance(grid, Scattered)
         with about(f"definitions.{name}"):
             values = self.at_points(self.spec.formulas.maps[name], name, False, grid)
@@ -217,9 +253,7 @@ class Problem:
 
     def _on_grid(self, coefficients: Array, grid: Grid) -> Array:
         sampler = RingSampler(harmonics.degree_of(coefficients), grid.lat, self.team.threads)
-        if isinstance(grid, Scattered):
-            return sampler.at(coefficients, grid.lon)
-        return sampler.on_grid(coefficients, grid.nlon)
+        return sampler.at_longitudes_of(coefficients, grid)
 
 
 def setting_beyond(spec: GridSpec) -> Setting:

@@ -16,6 +16,7 @@ from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import Equations, System
 from nonlocal_sphere.errors import about
 from nonlocal_sphere.expressions import tree
+from nonlocal_sphere.expressions.tree import Node
 from nonlocal_sphere.notices import Notice, Warn
 from nonlocal_sphere.problems.base import Problem
 from nonlocal_sphere.problems.detail import Detail, NeededDegree, placed_parts, sampled_details
@@ -39,9 +40,13 @@ class FieldProblem(Problem):
         super().__init__(spec, threads, warn)
         formulas, is_full = spec.formulas, spec.split == "full" if spec.split else is_full
         shifts = {name: tree.number(shift) for name, shift in spec.stabilization.items()}
-        equations = Equations(
-            formulas.rates, spec.complex, formulas.maps, shifts, is_full, is_nodal=spec.is_nodal
-        )
+        in_time = {tree.symbol(name): tree.symbol(name + tree.OF_TIME) for name in formulas.moving}
+
+        def timed(node: Node) -> Node:
+            return tree.substitute(node, in_time) if in_time else node
+
+        rates = {name: timed(node) for name, node in formulas.rates.items()}
+        equations = Equations(rates, spec.complex, self.map_names, shifts, is_full, is_nodal=spec.is_nodal)
         self.system, setting = (
             System(equations),
             super().setting(min(spec.degree, 255) if spec.accuracy else spec.degree),
@@ -51,7 +56,12 @@ class FieldProblem(Problem):
             spec.accuracy and not spec.split and largest > LARGEST_BLOCK
         ):  # The solver couples them if it must.
             self.system = System(replace(equations, couples_fields=False))
-        self.measures = Measures(self.system, formulas.energy, formulas.diagnostics, formulas.outputs)
+        self.measures = Measures(
+            self.system,
+            formulas.energy and timed(formulas.energy),
+            {name: one._replace(node=timed(one.node)) for name, one in formulas.diagnostics.items()},
+            {name: timed(node) for name, node in formulas.outputs.items()},
+        )
         self.has_vectors = self.measures.plan.has_vectors or self.measures.output_plan.has_vectors
         check = SymmetryCheck(self.symmetry, setting.constants, spec.end or 0)
         with about("equations"):

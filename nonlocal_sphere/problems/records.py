@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 _RECORDS_KEPT = 4
 """As many as a cubic needs."""
-_GRIDS_KEPT = 3
-"""Those of a solution, its companion and a check."""
+_GRIDS_KEPT = 6
+"""Those of a solution and its companion, which under `nodal` have three sets of points each."""
 _CYCLE_BYTES = 2**26
 """Records that repeat are kept up to this size, so that a climatology is read only once."""
 _SAME_STEP = 0.12
@@ -69,11 +69,11 @@ class Series:
         self.needed = self.knots.records_needed(end)
         file.check(self.needed)
         self.describe, self._read = file.describe, lru_cache(_RECORDS_KEPT)(file.read)
-        self._values: OrderedDict[tuple[int, bytes, int], Array] = OrderedDict()
+        self._values: OrderedDict[tuple[int, bytes, bool], Array] = OrderedDict()
         self._bytes = 0
 
     def on_grid(self, index: int, grid: Grid) -> Array:
-        if (key := (index, grid.theta.tobytes(), grid.nlon)) not in self._values:
+        if (key := (index, grid.theta.tobytes() + grid.phi.tobytes(), grid.is_pointwise)) not in self._values:
             values = self._values[key] = self._read(index).on_grid(grid)
             values.flags.writeable = False
             self._bytes += values.nbytes

@@ -51,6 +51,9 @@ class Forcing(Protocol):
         A step ends at the last float before a jump or kink, and the next goes a few ulps across it.
         """
 
+    def next_record(self, t: float) -> float:
+        """The time of the next record of any map, at which a step must end, or infinity."""
+
     def jumps(self, t: float, until: float) -> bool:
         """Whether a step that `reach` allowed is one of those across a jump or kink."""
 

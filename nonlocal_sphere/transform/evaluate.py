@@ -11,6 +11,7 @@ from nonlocal_sphere.threads import thread_count
 from nonlocal_sphere.transform.base import by_parts
 from nonlocal_sphere.transform.coefficients import degree_of
 from nonlocal_sphere.transform.gauss.legendre import LegendrePlan
+from nonlocal_sphere.transform.grids import Grid, Scattered
 from nonlocal_sphere.transform.layout import Layout
 
 _POINTS_AT_ONCE = 2048
@@ -37,6 +38,10 @@ class RingSampler:
             return values
 
         return by_parts(real_values, coefficients)
+
+    def at_longitudes_of(self, coefficients: Array, grid: Grid) -> Array:
+        is_scattered = isinstance(grid, Scattered)
+        return self.at(coefficients, grid.lon) if is_scattered else self.on_grid(coefficients, grid.nlon)
 
     def at(self, coefficients: Array, lon: Array) -> Array:
         """Values of shape (lat, k), at the longitudes `lon`, which broadcast to that shape."""

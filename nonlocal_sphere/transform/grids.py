@@ -1,11 +1,13 @@
 """Grids on the sphere: rings of equally spaced longitudes from 0, listed north first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+
+_POINTWISE_DEGREE = 511
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +17,8 @@ class Grid:
     theta: Array
     weights: Array
     nlon: int
+    is_pointwise: bool = field(default=False, kw_only=True)
+    """Whether data is wanted at the points themselves, where it might otherwise be averaged or smoothed."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -31,6 +35,11 @@ class Grid:
     @property
     def lon(self) -> Array:
         return longitudes(self.nlon)
+
+    @property
+    def held_degree(self) -> int:
+        """The highest that is taken of data. All points of a nodal state must get the same function."""
+        return _POINTWISE_DEGREE if self.is_pointwise else min(len(self.theta) - 1, (self.nlon - 1) // 2)
 
     def phi_at(self, _rings: Array, longitudes: Array) -> Array:
         """φ at the points with these indices, in an array that broadcasts to their shape."""
@@ -49,7 +58,7 @@ class Scattered(Grid):
 
     @classmethod
     def at(cls, theta: Array, phi: Array) -> "Scattered":
-        return cls(theta, np.zeros(len(theta)), 1, phi)
+        return cls(theta, np.zeros(len(theta)), 1, phi, is_pointwise=True)
 
     @property
     def phi(self) -> Array:

@@ -16,7 +16,8 @@ from nonlocal_sphere.gridded.geometry.uneven import regular
 from nonlocal_sphere.gridded.options import Warn
 from nonlocal_sphere.transform import coefficients as harmonics
 from nonlocal_sphere.transform.evaluate import RingSampler
-from nonlocal_sphere.transform.grids import Grid
+from nonlocal_sphere.transform.grids import Grid, Scattered
+from nonlocal_sphere.transform.interpolation import interpolated
 
 _LEAST_WORKING_DEGREE = 511
 _RESOLVED = 0.01
@@ -82,17 +83,21 @@ class GriddedField:
         low, high = self.range
         if low == high:
             return np.full(grid.shape, low)
-        degree = min(len(grid.theta) - 1, (grid.nlon - 1) // 2)
+        degree = grid.held_degree
         rounding, allowed = _ROUNDING * max(-low, high), _RESOLVED * (high - low)
         error, is_component = self._largest_misfit(degree, False, allowed), False
         if error > _CLEARLY_BETTER * rounding:
             as_component = self._largest_misfit(degree + 1, True, min(error / _CLEARLY_BETTER, allowed))
             error, is_component = min(error, as_component), math.isfinite(as_component)
         if math.isinf(error):
-            return averaged(self._samples, grid).clip(low, high)
+            return (self._at_points(grid) if grid.is_pointwise else averaged(self._samples, grid)).clip(
+                low, high
+            )
         degree = min(degree + is_component, self.degree)
         series = harmonics.resize(self._projection(degree, is_component), degree)
-        values = _synthesized(series, grid.lat, grid.nlon, is_component)
+        values = _synthesized(
+            series, grid.lat, grid.lon if isinstance(grid, Scattered) else grid.nlon, is_component
+        )
         if min(self._samples.values.shape) <= _TINY_GRID and self._has_jumps:
             return values.clip(low, high)
         return _without_ringing(values, low, high, _RINGING * error + rounding)
@@ -114,6 +119,15 @@ class GriddedField:
         blocks = (values[rows.start : rows.stop + 1].astype(float) for rows in row_blocks(values))
         steps = (np.abs(np.diff(block, axis=k)).max(initial=0) for block in blocks for k in (0, 1))
         return jump > 0 and any(step >= jump for step in steps)
+
+    def _at_points(self, grid: Grid) -> Array:
+        """Returns the nearest samples if the file has jumps, so that a mask stays one, or interpolates."""
+        samples, lat, lon = self._samples, grid.lat[:, None], grid.lon - self._samples.offset
+        if not self._has_jumps:
+            return interpolated(samples.values, samples.lat, lat, lon)[0]
+        rings = np.searchsorted(samples.edges[1:-1], grid.theta[:, None])
+        nlon = samples.values.shape[1]
+        return samples.values[rings, np.rint(lon * nlon / 360).astype(int) % nlon].astype(float)
 
     def _projection(self, degree: int, is_component: bool = False) -> Array:
         """The coefficients up to a round degree from this one on, whatever has been asked for before."""
@@ -162,14 +176,23 @@ class GriddedField:
             yield rows, samples.values[rows] - fitted
 
 
-def _synthesized(series: Array, lat: Array, nlon: int, is_component: bool) -> Array:
-    """Returns the values of a series g on rings, or those of the component g/sin θ."""
-    degree = len(series) - 1
+def _synthesized(series: Array, lat: Array, lon: int | Array, is_component: bool) -> Array:
+    """Returns the values of a series g on rings, or those of the component g/sin θ.
+
+    `lon` is a count of equally spaced longitudes, or has one for each ring.
+    """
+
+    def on_rings(rings: Array) -> Array:
+        sampler = RingSampler(len(series) - 1, rings, threads=1)
+        if isinstance(lon, np.ndarray):
+            return sampler.at(series, np.resize(lon, (len(rings), 1)))
+        return sampler.on_grid(series, lon)
+
     if not is_component:
-        return RingSampler(degree, lat, threads=1).on_grid(series, nlon)
+        return on_rings(lat)
     limit = 90 - math.degrees(_BESIDE_THE_POLE)
     lat = lat.clip(-limit, limit)
-    values = RingSampler(degree, np.append(lat, [90, -90]), threads=1).on_grid(series, nlon)
+    values = on_rings(np.append(lat, [90, -90]))
     # Truncation leaves g slightly off 0 at the poles, which the division would magnify without bound.
     theta = np.radians(90 - lat)[:, None]
     spurious = values[-2] * np.cos(theta / 2) ** 2 + values[-1] * np.sin(theta / 2) ** 2

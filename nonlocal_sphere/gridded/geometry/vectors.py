@@ -48,11 +48,10 @@ class GriddedVector:
 
     def on_grid(self, grid: Grid) -> Array:
         """Returns u and v, stacked, up to the degree that the grid holds."""
-        held = min(len(grid.theta) - 1, (grid.nlon - 1) // 2)
-        degree = min(held + 1, self._parts[0].degree)
+        degree = min(grid.held_degree + 1, self._parts[0].degree)
         sampler, components = RingSampler(degree, grid.lat, threads=1), np.zeros((2, *grid.shape))
         for part, (e, n) in zip(self._parts, _bases(grid.lat, grid.lon), strict=True):
-            values = sampler.on_grid(part.series(degree), grid.nlon)
+            values = sampler.at_longitudes_of(part.series(degree), grid)
             components[0] += values * e
             components[1] += values * n
         sizes = np.abs(components).max(axis=(1, 2))

@@ -72,10 +72,13 @@ class AccurateEvolution(TimeJob):
         checkpoints = Checkpoints(journal.directory, under("damaged_file", journal.warn))
         start = self._resumed(checkpoints, journal)
         while True:
-            attempt = self._attempt(start.restart, journal)
+            attempt, timings = self._attempt(start.restart, journal), journal.status["timings"]
+            steps, transforms = (timings.get(name, 0) for name in ("steps", "transforms"))
             try:
                 return self._drive(attempt, start, checkpoints, journal)
             except Retry as retry:
+                timings["steps"] = steps + attempt.pair.count - start.restart.count
+                timings["transforms"] = transforms + attempt.pair.transforms
                 self._announce(attempt, retry.plan, journal)
                 journal.status["error_estimate"] = None
                 start = checkpoints.start_over(self._beginning(retry.plan))

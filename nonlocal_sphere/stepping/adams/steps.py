@@ -27,6 +27,8 @@ _SPLIT_EVERY, _SPLIT_AT_LEAST_EVERY = 24, 384
 """The steps after which the split is reconsidered, which costs as much as several."""
 _STALE = 30
 """The bound is also renewed once a field has changed by this factor."""
+_STEPS_TO_A_RECORD = 4
+"""The last so many steps before a record are made equal, so that none is a short remainder."""
 _FREEZE_EVERY = 8
 """The implicit steps after which the slopes of N are taken again."""
 _GROWTH_IN_A_STEP = 2.0
@@ -161,6 +163,12 @@ class AdamsSteps(AdaptiveIntegrator):
         before = past.rates[known[0]].copy()
         self._adopt(ode, past)
         self._evaluate_present()
+        if isinstance(self._trial, BdfTrial) and self._earlier:
+            self._bound_rounding()
+            spent, h = self._trial.transforms, self._taken[0]
+            past.u[known] += self._trial.settling(self.state, before, self.time, h, self._bounds(h))
+            self.transforms += self._trial.transforms - spent
+            self._evaluate_present()
         before -= self.state.rate
         for place in known[1:]:
             past.rates[place] -= before
@@ -230,12 +238,7 @@ class AdamsSteps(AdaptiveIntegrator):
             self._adopt(self._unshifted, self._past)
             self._evaluate_present()
         where = self.count, self._taken[0], self._limits.end - self.time
-        if (
-            self._switch
-            and slopes.size
-            and not new
-            and self._switch.turns_implicit(symbol, slopes, old, *where)
-        ):
+        if self._switch and slopes.size and self._switch.turns_implicit(symbol, slopes, new or old, *where):
             self._earlier = self._earlier[: BdfTrial.kept(0) + 1]
             self._course, self._frozen = Course(self.h, min(2, max(len(self._earlier), 1))), (slopes, self.h)
             self._adopt(self._unshifted, self._past)
@@ -314,11 +317,14 @@ class AdamsSteps(AdaptiveIntegrator):
             return self._proposal
         failures, now, forcing, until = 0, self.time, self.ode.forcing, self._until
         least = 4 * math.ulp(max(now, _EARLIEST * self._span))
-        longest = self._limits.max_step
+        longest, record = self._limits.max_step, forcing.next_record(now) if forcing else math.inf
+        until = min(until, record)
         if self._growth > 0:
             longest = min(longest, _GROWTH_IN_A_STEP * self.tolerance**0.1 / self._growth)
         while True:
             h = control.on_the_ladder(max(min(self._course.h, longest), least))
+            if least < record - now < _STEPS_TO_A_RECORD * h:
+                h = (record - now) / max(math.ceil((record - now) / h - 0.01), 1)
             time = now + h if now + 1.01 * h < until else until
             time = forcing.reach(now, time) if forcing else time
             h, is_jump = h if time == now + h else time - now, bool(forcing and forcing.jumps(now, time))

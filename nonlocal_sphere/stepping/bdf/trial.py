@@ -81,14 +81,9 @@ class BdfTrial:
         # Differences from the present state keep whatever the equations conserve, to the bit.
         *predictors, psi = np.einsum("qj,jpn->qpn", mixtures[:, 1:], past.u[known[1:]] - present) + present
         working.u[...] = predictors[1]
-        pairs = zip(bounds.weights, bounds.floors, strict=True)
-        allowed = np.repeat([bounds.tolerance * weight + floor for weight, floor in pairs], self._counts)
-        if not allowed.all():  # A field that sets out from nothing.
-            change = np.repeat(field_norms(self._ode, h * past.rates[known[0]]), self._counts)
-            allowed = np.where(
-                allowed, allowed, bounds.tolerance * np.where(change, change, allowed.max() or 1)
-            )
-        if not self.equation.solve(psi, gamma, step.time, allowed[:, None] + TINY, observe):
+        if not self.equation.solve(
+            psi, gamma, step.time, self._allowed(bounds, h, past.rates[known[0]]), observe
+        ):
             return None
         spans = [ages[min(q, len(ages) - 1)] for q in (k - 1, k, k + 1)]
         return (working.u - np.array(predictors)) * (h / np.array(spans))[:, None, None]
@@ -125,6 +120,26 @@ class BdfTrial:
         )
         is_starting = course.is_starting and best >= order and factor > 1
         return Course(h * max(factor, 0.3), best, is_starting, (calm + 1) * (best == order))
+
+    def settling(self, state: State, earlier_rate: Array, time: float, h: float, bounds: Bounds) -> Array:
+        """How a state would differ if its last step had been taken at the present degree.
+
+        Its stiff modes would otherwise jump there in the next step, and that would pass for an error.
+        """
+        slope = rate_of_change(self._ode, State(state.u, earlier_rate, state.reading))
+        self.working.u[...], allowed = state.u, self._allowed(bounds, h, state.rate)
+        is_solved = self.equation.solve(state.u - h / 2 * slope, h / 2, time, allowed, False)
+        return self.working.u - state.u if is_solved else np.zeros_like(state.u)
+
+    def _allowed(self, bounds: Bounds, h: float, rate: Array) -> Array:
+        """By part. A field that sets out from nothing is measured by its change, or else by the others."""
+        allowed = bounds.tolerance * np.array(bounds.weights) + bounds.floors
+        if not allowed.all():
+            change = bounds.tolerance * h * field_norms(self._ode, rate)
+            allowed = np.where(
+                allowed, allowed, np.where(change, change, bounds.tolerance * (allowed.max() or 1))
+            )
+        return np.repeat(allowed, self._counts)[:, None] + TINY
 
     def _first_error(self, step: Step) -> Array:
         """Half of the implicit Euler step's distance from the explicit one."""
