@@ -32,7 +32,8 @@ class FixedStepCheck(StepCheck):
     ) -> None:
         super().__init__(steps, diagnosis, notices, has_noise=steps.noise is not None)
         self._steps, self._h, self._end = steps, steps.h, end
-        self._schedule, self._stability = Schedule(steps, end), StepStability(steps.ode, steps.scheme)
+        self._schedule = Schedule(steps, end)
+        self._stability = StepStability(steps.ode, steps.scheme, steps.noise is not None)
         self.wants_readings, self._shifts = self._schedule.wants_readings, np.abs(shifts)
         self._worst: tuple[float, SavedState, Array] | None = None
         """The step that has added most to the sum: its weight, its start, and the peaks then."""
@@ -142,6 +143,7 @@ class FixedStepCheck(StepCheck):
 
     def _warn(self, code: str, excess: float, **numbers: Any) -> None:
         if not self._failure and not self._notices.has_warned(*_OF_THE_STEP):
+            numbers["is_stiff"] = self._is_stiff()
             self._notices.warn(Notice(code, step=self._h, advised_step=self._better_step(excess), **numbers))
 
     def _ending(self) -> Notice:
@@ -185,7 +187,10 @@ class FixedStepCheck(StepCheck):
     def _unstable(self, time: float) -> Notice:
         advised = min(self._better_step(0.0), round_down(self._diagnosis.needed_step))
         found = {"time": time, "step": self._h, "advised_step": advised, "is_unsuited": self._is_unsuited}
-        return Notice("unstable_step", cause="unstable_step", **found)
+        return Notice("unstable_step", cause="unstable_step", is_stiff=self._is_stiff(), **found)
+
+    def _is_stiff(self) -> bool:
+        return self._stability.is_stiff(*self._diagnosis.sound, self._h)
 
     def _slowness(self, h: float) -> Array:
         """A long stabilized step is slowed down, and so are its halves, which then differ too little."""

@@ -193,7 +193,7 @@ class Pair(Integrator):
     def _keep_apart(self) -> None:
         """The companion's degree is well below the run's, unless that is at its limit, but not far below."""
         run, companion = self._degrees.record, self._companion_degrees.record
-        companion.least = int(policy.COMPANION_SHARE * run.degree) * (run.degree > policy.CHEAP_DEGREE)
+        companion.least = int(policy.COMPANION_SHARE * run.degree)
         run.least = math.ceil(policy.LEAST_DEGREE_RATIO * companion.degree) * (companion.degree <= run.limit)
 
     def _keep_up(self) -> None:

@@ -247,6 +247,8 @@ A_LITTLE_LATER = 1.1
 """What is costly to find is found again once the time has grown by this factor."""
 UNSTABLE_EXCESS, ROUNDING_OF_AN_EXCESS = 1e-3, 1e-9
 """Logs of the excess growth in a step that counts: with frozen slopes, and for Λ, where it is exact."""
+STIFF_STEP = 10
+"""A step that is so many of N's shortest times is several times too long for any explicit scheme."""
 GAIN_OF_AN_UNSTABLE_RUN = 10
 """An instability that would gain less than this in the whole run is let pass."""
 

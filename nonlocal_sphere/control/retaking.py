@@ -33,14 +33,14 @@ def retake(
     They follow the path of the noise in the step of that number, if there is one.
     """
     forcing, noise = steps.ode.forcing, steps.noise
-    kicks = noise.halves(number, steps.h, h / steps.h) if noise and number is not None else (None, None)
+    gains = noise.halves(number, steps.h, h / steps.h) if noise and number is not None else (None, None)
     is_smooth = forcing is None or forcing.reach(time, time + h) == time + h
     state, count = source, 0
-    for start, end, kick, observe in (
-        (time, time + h / 2, kicks[0], False),
-        (time + h / 2, time + h, kicks[1], None),
+    for start, end, gain, observe in (
+        (time, time + h / 2, gains[0], False),
+        (time + h / 2, time + h, gains[1], None),
     ):
-        now = start
+        now, kick = start, noise.applied(gain, state, start, h / 2) if noise and gain is not None else None
         while (
             forcing
             and not is_smooth

@@ -12,6 +12,8 @@ from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.stepping.linear import Linear, rate_of_change
 from nonlocal_sphere.stepping.ode import Ode, State, field_norms
 from nonlocal_sphere.stepping.schemes import Scheme
+from nonlocal_sphere.stepping.switching import fastest_rate, has_fast_waves
+from nonlocal_sphere.transform.nodal_layout import NodalLayout
 
 _MOST_HALVINGS = 60
 
@@ -44,8 +46,9 @@ class ErrorGrowth:
 class StepStability:
     """A step is unstable if the scheme amplifies some wave more than the frozen equations do."""
 
-    def __init__(self, ode: Ode, scheme: Scheme) -> None:
+    def __init__(self, ode: Ode, scheme: Scheme, has_noise: bool = False) -> None:
         self._symbol, self._scheme, self._linear = ode.symbol, scheme, Linear(ode.blocks, ode.layout)
+        self._may_be_implicit = not (has_noise or isinstance(ode.layout, NodalLayout))
         self._degrees = np.arange(ode.layout.degree + 1)
 
     def jacobians(self, u: Array, time: float, only_mean: bool = False) -> Array:
@@ -68,6 +71,13 @@ class StepStability:
                 return h / 2 ** (halvings + bool(halvings))
         return h
 
+    def is_stiff(self, u: Array, time: float, h: float) -> bool:
+        """Whether N damps some mode within a fraction of this step, so that implicit steps would help."""
+        slopes = self._symbol.slopes(u, time)
+        if not (slopes.size and self._may_be_implicit) or has_fast_waves(self._symbol, slopes):
+            return False
+        return h * fastest_rate(self._symbol, slopes) > policy.STIFF_STEP
+
     def foreseen(self, u: Array, h: float, end: float) -> Notice | None:
         """An instability that the initial state shows."""
         jacobians, h = self.jacobians(u, 0.0), min(h, end)
@@ -76,7 +86,8 @@ class StepStability:
         if (excess := self.excess(jacobians, h)) * end / h < math.log(policy.GAIN_OF_AN_UNSTABLE_RUN):
             return None
         advised = round_down(self.stable_step(jacobians, h))
-        return Notice("unstable_step_foreseen", step=h, factor=_factor(excess), advised_step=advised)
+        found = {"factor": _factor(excess), "advised_step": advised, "is_stiff": self.is_stiff(u, 0.0, h)}
+        return Notice("unstable_step_foreseen", step=h, **found)
 
     def unsuited(self, h: float, end: float) -> Notice | None:
         """An instability for Λ alone, which an exponential scheme never has."""

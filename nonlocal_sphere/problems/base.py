@@ -127,14 +127,7 @@ class Problem:
 
     def summed(self, pieces: list[Piece], degree: int, field: str, is_complex: bool | None) -> Piece:
         total = sum((harmonics.resize(p.coefficients, degree) for p in pieces), harmonics.zeros(degree))
-        if np.iscomplexobj(total) and is_complex is False:
-            if total.imag.any():
-                raise InputError(
-                    f"it is complex, but {field} is real. List {field} under 'complex', or take real(...)."
-                )
-            total = total.real
-        if not (size := harmonics.norm(total)) < _LARGEST_NORM:
-            raise InputError(f"its norm is {size:g}, and the limit is {_LARGEST_NORM:g}. Rescale it.")
+        total = checked(total, field, is_complex)
         check_coefficients(total, self.symmetry)
         return Piece(total, math.hypot(*(piece.lost for piece in pieces)))
 
@@ -254,6 +247,19 @@ class Problem:
     def _on_grid(self, coefficients: Array, grid: Grid) -> Array:
         sampler = RingSampler(harmonics.degree_of(coefficients), grid.lat, self.team.threads)
         return sampler.at_longitudes_of(coefficients, grid)
+
+
+def checked(data: Array, field: str, is_complex: bool | None) -> Array:
+    """Coefficients or values that are real if they must be, and not too large."""
+    if np.iscomplexobj(data) and is_complex is False:
+        if data.imag.any():
+            raise InputError(
+                f"it is complex, but {field} is real. List {field} under 'complex', or take real(...)."
+            )
+        data = data.real
+    if not (size := harmonics.norm(data)) < _LARGEST_NORM:
+        raise InputError(f"its norm is {size:g}, and the limit is {_LARGEST_NORM:g}. Rescale it.")
+    return data
 
 
 def setting_beyond(spec: GridSpec) -> Setting:

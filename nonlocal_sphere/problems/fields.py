@@ -1,6 +1,5 @@
 """Fields with equations, as an evolution or an equilibrium has them."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,21 +13,20 @@ from nonlocal_sphere.equations.measures import Measures
 from nonlocal_sphere.equations.nodal.dynamics import NodalDynamics
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import Equations, System
-from nonlocal_sphere.errors import about
+from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.tree import Node
-from nonlocal_sphere.notices import Notice, Warn
+from nonlocal_sphere.notices import Warn
 from nonlocal_sphere.problems.base import Problem
 from nonlocal_sphere.problems.detail import Detail, NeededDegree, placed_parts, sampled_details
 from nonlocal_sphere.problems.symmetry import SymmetryCheck
-from nonlocal_sphere.spec.data import DataSpec
+from nonlocal_sphere.problems.values import initial_values
+from nonlocal_sphere.spec.formulas import Diagnostic
 from nonlocal_sphere.spec.schema import EquationsSpec
 from nonlocal_sphere.stepping.adams.split import LARGEST_BLOCK
 from nonlocal_sphere.transform.base import Transform
-from nonlocal_sphere.transform.coefficients import MAX_DEGREE, norm
 from nonlocal_sphere.transform.gauss.points import Nodes
 from nonlocal_sphere.transform.layout import Symmetry
-from nonlocal_sphere.transform.nodal_layout import AT, NODES
 
 
 class FieldProblem(Problem):
@@ -63,6 +61,8 @@ class FieldProblem(Problem):
             {name: timed(node) for name, node in formulas.outputs.items()},
         )
         self.has_vectors = self.measures.plan.has_vectors or self.measures.output_plan.has_vectors
+        self.products = self._products({name: timed(node) for name, node in formulas.factors.items()})
+        self.has_vectors |= bool(self.products and self.products[0].plan.has_vectors)
         check = SymmetryCheck(self.symmetry, setting.constants, spec.end or 0)
         with about("equations"):
             check.plan(self.system.plan)
@@ -70,6 +70,29 @@ class FieldProblem(Problem):
             check.plan(self.measures.recorded_plan)
         with about("output.fields"):
             check.plan(self.measures.output_plan)
+
+    def _products(self, factors: dict[str, Node]) -> tuple[System, Measures] | None:
+        """The system in which each field's rate is its noise's factor times one more field, dW."""
+        if not factors:
+            return None
+        spec, noises = self.spec, {name: f"dW {name}" for name in self.spec.equations if name in factors}
+        rates = dict.fromkeys([*spec.equations, *noises.values()], tree.ZERO)
+        for name, noise in noises.items():
+            with about(f"noise.{name}.factor"):
+                if name not in spec.complex and self.system.real_parts(factors[name])[1] is not tree.ZERO:
+                    raise InputError(f"it is complex, but {name} is real. Take real(...) or abs(...).")
+            rates[name] = tree.multiply(factors[name], tree.symbol(noise))
+        is_complex = [*spec.complex, *(noises[name] for name in spec.complex if name in noises)]
+        system = System(Equations(rates, is_complex, self.map_names, is_nodal=spec.is_nodal))
+        probes = {k: one for k, one in self.measures.diagnostics.items() if spec.is_nodal and one.at}
+        return system, Measures(
+            system, None, {k: Diagnostic("value", tree.ZERO, one.at) for k, one in probes.items()}
+        )
+
+    def products_beside(self, dynamics: Dynamics) -> Dynamics:
+        """That system, on the same points."""
+        assert self.products is not None
+        return self._on(dynamics.transform, *self.products)
 
     @cached_property
     def tangent(self) -> Tangent:
@@ -105,18 +128,20 @@ class FieldProblem(Problem):
     def dynamics(
         self, degree: int, dealias: float | None = None, symmetry: Symmetry | None = None
     ) -> Dynamics:
-        if (spec := self.spec).is_nodal:
-            assert spec.output.grid is not None
-            nodes = Nodes(
-                degree,
-                dealias=dealias or spec.dealias,
-                threads=self.team,
-                symmetry=self.symmetry,
-                vectors=self.has_vectors,
-            )
-            return NodalDynamics(self.system, self.measures, self.setting(degree), nodes, spec.output.grid)
-        transform = self.transform(degree, self.has_vectors, dealias, symmetry)
-        return Dynamics(self.system, self.measures, self.setting(degree), transform)
+        if self.spec.is_nodal:
+            dealias, vectors = dealias or self.spec.dealias, self.has_vectors
+            nodes = Nodes(degree, dealias=dealias, threads=self.team, symmetry=self.symmetry, vectors=vectors)
+            return self._on(nodes, self.system, self.measures)
+        return self._on(
+            self.transform(degree, self.has_vectors, dealias, symmetry), self.system, self.measures
+        )
+
+    def _on(self, transform: Transform, system: System, measures: Measures) -> Dynamics:
+        setting, shape = self.setting(transform.degree), self.spec.output.grid
+        if isinstance(transform, Nodes):
+            assert shape is not None
+            return NodalDynamics(system, measures, setting, transform, shape)
+        return Dynamics(system, measures, setting, transform)
 
     def initial(self, transform: Transform) -> dict[str, Array]:
         spec = self.spec
@@ -131,29 +156,7 @@ class FieldProblem(Problem):
         """The fields to start from, with their values at the points if the state holds those."""
         if not isinstance(dynamics, NodalDynamics):
             return self.initial(dynamics.transform)
-        fields, nodes = {}, dynamics.transform
-        for name in self.spec.equations:
-            data, key, is_complex = self.spec.initial[name], f"initial.{name}", name in self.spec.complex
-            self._check_for_points(data, key, name, is_complex, nodes)
-            with about(key):
-                for label, points in dynamics.layout.points.items():
-                    values = self.at_points(data, name, is_complex, points.grid)
-                    fields[f"{name}{AT}{label}"] = values + 0j if is_complex else values.real
-            fields[name] = nodes.analyze(fields[f"{name}{AT}{NODES}"])
-        nodes.release()
-        return fields
-
-    def _check_for_points(
-        self, data: DataSpec, key: str, name: str, is_complex: bool, nodes: Transform
-    ) -> None:
-        """Data is refused as its series would be. It is lost only where it fits between the nodes."""
-        size = norm(self.truncated(data, key, name, is_complex, nodes).coefficients)
-        if data.expression is None or self.spec.accuracy:
-            return
-        narrow, degree = self.narrow(self.parse(data.expression)), len(nodes.grid.theta) - 1
-        if (missed := narrow.unseen(degree)) > policy.LARGE_TAIL * size:
-            found = {"key": key, "degree": nodes.degree, "lost": missed / math.hypot(size, missed)}
-            self.warn(Notice("data_between_the_nodes", advised_degree=narrow.degree(MAX_DEGREE), **found))
+        return {k: v for name in self.spec.equations for k, v in initial_values(self, name, dynamics).items()}
 
     def by_part(self, values: dict[str, Array]) -> Array:
         """Each field's real or complex array, as a real one for each part."""

@@ -7,6 +7,7 @@ from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.text import duration
 
 _OR_ACCURACY = "or remove it, and let `accuracy` choose the steps"
+_STIFF = " The equations are stiff, so implicit steps would be much longer: time.scheme: bdf takes them too."
 _NODAL = (
     "The operator is too weak to smooth it, so a higher degree would help little. Set discretization: nodal, "
     "which holds jumps and sharp fronts."
@@ -30,7 +31,7 @@ def _percent(share: float) -> str:
 
 
 def _set_step(n: _Numbers) -> str:
-    return f"Set time.step to {n.advised_step:g}, {_OR_ACCURACY}."
+    return f"Set time.step to {n.advised_step:g}, {_OR_ACCURACY}." + _STIFF * bool(n.is_stiff)
 
 
 def _where(n: _Numbers) -> str:
@@ -68,6 +69,8 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     "unstable_step_foreseen": lambda n: (
         f"time.step: {n.step:g} is likely to be unstable. At the start, a step magnifies some errors by "
         f"{n.factor:.3g} more than the equations do. Set it to {n.advised_step:g} or less, {_OR_ACCURACY}."
+        + _STIFF
+        * bool(n.is_stiff)
     ),
     "unsuited_scheme": lambda n: (
         f"time.scheme: {n.scheme} is unstable for the waves in these equations. With time.step = {n.step:g} "
@@ -145,6 +148,10 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     "white_initial_data": lambda n: (
         f"initial.{n.field}: random has no degree, so it is white noise up to degree {n.degree}, which is "
         "slow to resolve. Give it one, as in random: {degree: 20, scale: 0.01}"
+    ),
+    "white_noise_with_a_factor": lambda n: (
+        f"noise.{n.field}: it has a factor and no degree of its own, so the result depends on the run's "
+        f"degree, {n.degree}, and may have no limit as that grows. Give it one, as in degree: 20"
     ),
     "snapshots_lost": lambda n: (
         f"Snapshots up to t = {n.time:g} were saved, but the last of them are gone. The run goes on from its "

@@ -42,8 +42,8 @@ class DividedSteps(FixedSteps):
         return state
 
     def _noise_over(self, h: float) -> tuple[Array, Array]:
-        """The path so much later, and what it gains until then."""
+        """The path so much later, and what it adds to the state until then."""
         assert self._path is not None
         step, part = divmod(self.count, self._parts)
         later = self._path.path(step, self._whole, (part + h / self.h) / self._parts)
-        return later, self._path.gain(self._so_far, later, h)
+        return later, self._path.applied(self._path.gain(self._so_far, later, h), self.state, self.time, h)

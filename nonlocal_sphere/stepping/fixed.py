@@ -29,13 +29,15 @@ class FixedSteps(RingIntegrator):
             self.transforms += self._multistep.step(tuple(self.states), self.time + self.h, observe)
         else:
             if self.noise:
-                self.noise.draw(self.count)
+                self.noise.draw(self.count, self.state, self.time, self.h)
             self.transforms += self._runge_kutta.step(self.state, self.states[-1], self.time, self.h, observe)
         self._accept(self.next_time())
 
     def side_step(self, time: float) -> State:
         h = time - self.time
-        kick = self.noise.path(self.count, self.h, h / self.h) if self.noise else None
+        noise, kick = self.noise, None
+        if noise:
+            kick = noise.applied(noise.path(self.count, self.h, h / self.h), self.state, self.time, h)
         return self._finite(self.aside(self.state, self.time, h, True, kick, self.states[-1]))
 
     def aside(
@@ -54,7 +56,7 @@ class FixedSteps(RingIntegrator):
         """
         target = target or self.spares[source is self.spares[0]]
         if self.noise:
-            self.noise.draws[...] = 0
+            self.noise.clear()
         self.transforms += self._runge_kutta.step(
             source, target, time, h, observe if kick is None else None, latest
         )

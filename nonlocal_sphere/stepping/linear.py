@@ -48,6 +48,18 @@ class Linear:
         with np.errstate(all="ignore"):
             return _by_entry(_deviation(m, h, amplitudes[list(parts)]) for parts, m in self.blocks)
 
+    def noise_filter(self, h: float) -> Array:
+        """The root of φ₁(2h Re Λ) for a block that is one real or complex number, and otherwise φ₁(hΛ)."""
+
+        def of_block(parts: tuple[int, ...], matrices: Array) -> Array:
+            z = h * matrices.transpose(1, 2, 0)
+            if len(z) == 1 or _is_complex(z):
+                return np.sqrt(phis(2 * z[0, 0], 1)[1])[:, None, None] * np.eye(len(parts))
+            return matrix_phis(np.ascontiguousarray(z), 1)[1].transpose(2, 0, 1)
+
+        with np.errstate(all="ignore"):
+            return _by_entry(of_block(*block) for block in self.blocks)
+
     def matrices(self) -> Array:
         """Λ[ℓ, i, j]."""
         return self.dense(_by_entry(matrices for _, matrices in self.blocks))

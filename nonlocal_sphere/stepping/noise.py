@@ -7,10 +7,12 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.stepping.linear import Linear
 from nonlocal_sphere.stepping.memo import remembering
-from nonlocal_sphere.stepping.ode import Ode
+from nonlocal_sphere.stepping.ode import Blocks, Ode, State
 from nonlocal_sphere.transform.coefficients import normal_draws
 
 _BISECTIONS = 10
+_FAINTEST = 1e-280
+"""The bridge divides by the amplitudes, and a smaller one would overflow it."""
 
 
 class Noise:
@@ -19,14 +21,20 @@ class Noise:
     `amplitudes` is σ[part, ℓ]. A step's draws depend only on the seed, the part's label and its number.
     """
 
-    def __init__(self, ode: Ode, amplitudes: Array, labels: Sequence[str], seed: int) -> None:
+    kick: Array | None = None
+    """What a step adds beside its draws, if the noise has a factor."""
+
+    def __init__(
+        self, ode: Ode, amplitudes: Array, labels: Sequence[str], seed: int, blocks: Blocks | None = None
+    ) -> None:
+        amplitudes = np.where(amplitudes < _FAINTEST, 0, amplitudes)
         self._ode, self._amplitudes, self._labels = ode, amplitudes, labels
         self.seed = seed
         """An ensemble changes it between members, which share one integrator."""
-        self._linear = Linear(ode.blocks, ode.layout)
+        self._linear = Linear(blocks := blocks or ode.blocks, ode.layout)
         self._degrees = {
             part: int(forced[-1])
-            for parts, _ in ode.blocks
+            for parts, _ in blocks
             if len(forced := np.flatnonzero(amplitudes[list(parts)].any(axis=0)))
             for part in parts
         }
@@ -38,8 +46,16 @@ class Noise:
         """The function of Λ that multiplies the draws."""
         return self._linear.deviation(h, self._amplitudes)
 
-    def draw(self, step: int) -> None:
+    def draw(self, step: int, _source: State, _time: float, _h: float) -> None:
+        """For the step of this number."""
         self._fill(self.draws, str(step))
+
+    def clear(self) -> None:
+        self.draws[...] = 0
+
+    def applied(self, gain: Array, _source: State, _time: float, _h: float) -> Array:
+        """What a step from this state adds, if the path gains so much in it."""
+        return gain
 
     def halves(self, step: int, h: float, share: float) -> tuple[Array, Array]:
         """What the noise adds in each half of the first so much of a step."""

@@ -71,6 +71,9 @@ class RungeKutta:
             if is_last and self._noise:
                 terms.append(self._noise.draws)
             actions += self._linear.combine(target.u, [(next(weights), rows) for rows in terms])
+            if is_last and self._noise and self._noise.kick is not None:
+                ones, pairs = ode.layout.ones, zip(target.u, self._noise.kick, strict=True)
+                actions += [ode.layout.combine(row, [(ones, row), (ones, kick)]) for row, kick in pairs]
             if not is_last:
                 actions += ode.explicit(target.u, rates[stage], time)
             elif observe is not None:

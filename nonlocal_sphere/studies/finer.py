@@ -15,13 +15,14 @@ from nonlocal_sphere.running.jobs.evolution import Evolution
 from nonlocal_sphere.running.observers.lineage import Lineage
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.spec.schema import EvolveSpec
-from nonlocal_sphere.spec.sections import ADAMS
-from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
+from nonlocal_sphere.spec.sections import ADAMS, ADAPTIVE, BDF
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.divided import DividedSteps
 from nonlocal_sphere.stepping.doubling import DoubledSteps
 from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Breakdown, Integrator, Restart
 from nonlocal_sphere.stepping.schemes import SCHEMES
+from nonlocal_sphere.stepping.switching import Switch
+from nonlocal_sphere.stepping.variable import Limits, VariableSteps
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.fields import read_fields
 from nonlocal_sphere.storage.files import cannot_write, reading_hdf5
@@ -95,7 +96,7 @@ class Finer:
             """Format 1 split linear systems otherwise, and had other noise between its steps."""
 
     def memory(self, degree: int) -> int:
-        return self._job.field_needs(60 if self.spec.time.scheme == ADAMS else 30, 0, degree).memory
+        return self._job.field_needs({ADAMS: 60, BDF: 120}.get(self.spec.time.scheme, 30), 0, degree).memory
 
     def fixed(self, degree: int, parts: float) -> Iterator[Fields]:
         """By the run's scheme, with its step divided by this."""
@@ -112,8 +113,9 @@ class Finer:
         name, end, dynamics = self.spec.time.scheme, self.times[-1], self._job.problem.dynamics(degree)
         tolerance = max(tolerance, _LEAST_TOLERANCE)
         steps: AdaptiveIntegrator
-        if name == ADAMS:
-            steps = AdamsSteps(dynamics, tolerance, Limits(end, max_step, 10**9, None))
+        if name in ADAPTIVE:
+            switch = Switch.always_implicit() if name == BDF else None
+            steps = VariableSteps(dynamics, tolerance, Limits(end, max_step, 10**9, None), switch=switch)
         else:
             scheme = SCHEMES[name if SCHEMES[name].order >= 4 else "krogstad"]
             steps = DoubledSteps(dynamics, scheme, min(max_step, 2.0**-11), tolerance, end, max_step)

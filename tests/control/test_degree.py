@@ -13,10 +13,10 @@ from nonlocal_sphere.equations.monitor import in_tail
 from nonlocal_sphere.problems.family import Degrees
 from nonlocal_sphere.problems.fields import FieldProblem
 from nonlocal_sphere.spec.load import load_spec
-from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
 from nonlocal_sphere.stepping.doubling import DoubledSteps
 from nonlocal_sphere.stepping.integrator import Restart
 from nonlocal_sphere.stepping.schemes import SCHEMES
+from nonlocal_sphere.stepping.variable import Limits, VariableSteps
 from nonlocal_sphere.transform.coefficients import relative_error
 
 L = np.arange(20_000)
@@ -85,7 +85,7 @@ def test_only_a_band_beyond_the_degree_is_hidden(rates, top):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda ode: AdamsSteps(ode, 1e-10, Limits(3, 3, 1, None)),
+        lambda ode: VariableSteps(ode, 1e-10, Limits(3, 3, 1, None)),
         lambda ode: DoubledSteps(ode, SCHEMES["krogstad"], 0.01, 1e-10, 3, 3),
     ],
     ids=["adams", "doubling"],

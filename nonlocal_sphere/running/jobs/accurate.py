@@ -21,12 +21,12 @@ from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.migration import is_of_an_earlier_accuracy
 from nonlocal_sphere.running.observers.checking import LONG_SECONDS, Estimating
 from nonlocal_sphere.running.resources import Needs, available_memory, in_bytes, require_disk
-from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
 from nonlocal_sphere.stepping.adams.tables import RING
 from nonlocal_sphere.stepping.clock import before, same_time
 from nonlocal_sphere.stepping.integrator import Restart
 from nonlocal_sphere.stepping.ode import Ode
 from nonlocal_sphere.stepping.switching import Switch
+from nonlocal_sphere.stepping.variable import Limits, VariableSteps
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.reader import read_coefficients
@@ -167,8 +167,8 @@ class AccurateEvolution(TimeJob):
             Limits(time.end, longest, _NEVER, None),
         )
 
-        def steps(limits: Limits, ode: Ode, tolerance: float) -> AdamsSteps:
-            return AdamsSteps(ode, tolerance, limits, True, None if self.spec.is_nodal else Switch())
+        def steps(limits: Limits, ode: Ode, tolerance: float) -> VariableSteps:
+            return VariableSteps(ode, tolerance, limits, True, None if self.spec.is_nodal else Switch())
 
         methods = [
             Method(family, partial(steps, own)) for family, own in zip(self._families, limits, strict=True)

@@ -25,20 +25,23 @@ from nonlocal_sphere.running.observers.lineage import Lineage
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import Needs
 from nonlocal_sphere.spec.schema import EvolveSpec
-from nonlocal_sphere.spec.sections import ADAPTIVE, BDF
-from nonlocal_sphere.stepping.adams.steps import AdamsSteps, Limits
+from nonlocal_sphere.spec.sections import ADAPTIVE, BDF, STRATONOVICH
 from nonlocal_sphere.stepping.adams.tables import RING
 from nonlocal_sphere.stepping.bdf.newton import KRYLOV_VECTORS
 from nonlocal_sphere.stepping.doubling import DoubledSteps
+from nonlocal_sphere.stepping.factor_noise import FactorNoise
 from nonlocal_sphere.stepping.fixed import FixedSteps
 from nonlocal_sphere.stepping.integrator import Integrator, Restart
 from nonlocal_sphere.stepping.noise import Noise
 from nonlocal_sphere.stepping.schemes import SCHEMES
 from nonlocal_sphere.stepping.switching import Switch
+from nonlocal_sphere.stepping.variable import Limits, VariableSteps
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
 from nonlocal_sphere.storage.directory import RunDirectory
 
 _FIRST_ADAPTIVE_STEP = 2.0**-10
+_WHITE = 0.01
+"""Noise depends on the degree if the upper half of the degrees has this share of its variance."""
 
 
 class Evolution(TimeJob):
@@ -70,7 +73,8 @@ class Evolution(TimeJob):
         time = self.time
         if self._start and time.step and not time.tolerance:
             self.dynamics.pack(self._start.restart.fields[0], u := self.dynamics.rows())
-            if notice := StepStability(self.dynamics, SCHEMES[time.scheme]).foreseen(u, time.step, time.end):
+            stability = StepStability(self.dynamics, SCHEMES[time.scheme], bool(self.spec.noise))
+            if notice := stability.foreseen(u, time.step, time.end):
                 self.warn(notice)
         stepping = f"to a tolerance of {time.tolerance:g}" if time.tolerance else f"in steps of {time.step:g}"
         return super().describe() + self.describe_times(stepping)
@@ -131,8 +135,8 @@ class Evolution(TimeJob):
             return FixedSteps(dynamics, SCHEMES[time.scheme], h, self.noise(dynamics, self._lineage))
         limits = Limits(time.end, time.max_step or math.inf, self.spec.output.diagnostics_every, time.steady)
         if time.scheme in ADAPTIVE:
-            switch = Switch(is_implicit=True, may_change=False) if time.scheme == BDF else None
-            return Controller(AdamsSteps(dynamics, time.tolerance, limits, switch=switch))
+            switch = Switch.always_implicit() if time.scheme == BDF else None
+            return Controller(VariableSteps(dynamics, time.tolerance, limits, switch=switch))
         return Controller(
             DoubledSteps(dynamics, SCHEMES[time.scheme], h, time.tolerance, time.end, limits.max_step)
         )
@@ -147,4 +151,16 @@ class Evolution(TimeJob):
             values = evaluate(spec.formulas.amplitudes[name], self.problem.constants | {"l": l})
             amplitudes[system.parts[name], : len(l)] = values
         leg = f" leg {lineage.repeats}" if lineage.repeats else ""
-        return Noise(dynamics, amplitudes, [name + leg for name in system.part_names], spec.noise.seed)
+        common = dynamics, amplitudes, [name + leg for name in system.part_names], spec.noise.seed
+        if not (factors := spec.formulas.factors):
+            return Noise(*common)
+        own = {name: spec.noise.by_field[name] for name in system.parts if name in factors}
+        for name, noise in own.items():
+            variances = amplitudes[system.parts[name][0], : spec.degree + 1] ** 2 * (
+                2 * np.arange(spec.degree + 1) + 1
+            )
+            if noise.degree is None and variances[spec.degree // 2 + 1 :].sum() > _WHITE * variances.sum():
+                self.warn(Notice("white_noise_with_a_factor", field=name, degree=spec.degree))
+        multiplied = [part for name in own for part in system.parts[name]]
+        averaged = [part for name in own if own[name].calculus == STRATONOVICH for part in system.parts[name]]
+        return FactorNoise(*common, self.problem.products_beside(dynamics), multiplied, averaged)

@@ -59,7 +59,11 @@ class AdamsTrial:
             floors = _MAGNIFIED_ROUNDING * h * by_field(self._ode, by_part)
         return np.where(floors < np.inf, floors, 0).tolist()
 
-    def take(self, step: Step, _bounds: Bounds, observe: bool) -> bool:
+    def side_step(self, step: Step, _proposed: Step) -> None:
+        """A shorter step from the same past."""
+        self._take(step, True)
+
+    def _take(self, step: Step, observe: bool) -> bool:
         """Into the working state. Returns whether that is finite."""
         ode, track = self._ode, self._track
         if observe not in self._programs:
@@ -77,12 +81,12 @@ class AdamsTrial:
         tolerance, sizes, weights, floors, weigh = bounds
         least = [floor / tolerance for floor in floors]
         units = self._set_scales(sizes, weights, least)
-        is_finite = self.take(step, bounds, observe)
+        is_finite = self._take(step, observe)
         sums = self._track.sums(self._parts)
         if is_finite and max(units) > 1 and not math.isfinite(sum(map(sum, sums))):
             # A tiny field has outgrown its unit within the step.
             units = self._set_scales(sizes, weights, [*map(max, least, self.working.sizes(self._ode))])
-            self.take(step, bounds, observe)
+            self._take(step, observe)
             sums = self._track.sums(self._parts)
         if not is_finite or not math.isfinite(sum(map(sum, sums))):
             return control.NOT_FINITE, LocalError(sizes, sizes, floors)

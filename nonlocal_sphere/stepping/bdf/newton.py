@@ -24,9 +24,9 @@ from nonlocal_sphere.stepping.ode import Ode, State
 KRYLOV_VECTORS = 60
 _CYCLES, _MOST_ITERATIONS = 3, 4
 """Of GMRES and of Newton's method. A step that needs more is better shortened."""
-_FORCING_TERM, _LINEAR_SHARE, _NEWTON_SHARE = 0.02, 0.04, 0.4
-"""GMRES ends at this share of its first residual, or of the allowed error. Newton's method ends at the last.
-The next predictor magnifies what they leave about tenfold."""
+_LINEAR_SHARE, _NEWTON_SHARE = 0.08, 0.4
+"""GMRES and Newton's method end at these shares of the allowed error. The next predictor magnifies what they
+leave about tenfold, and more would pass for an error of the steps."""
 _LEAST_CUT = 0.2
 """Of the first residual, however small that is. Otherwise short steps would turn explicit."""
 
@@ -79,7 +79,7 @@ class StepEquation:
         return np.transpose(self._frozen.entries)
 
     def solve(self, psi: Array, gamma: float, time: float, allowed: Array, observe: bool) -> bool:
-        """Whether it converged. `allowed` has the error allowed in each part."""
+        """Whether it converged. `allowed` has the error allowed in each part and degree."""
         ode, tangent, state = self._ode, self._tangent, self.state
         self.inverse(gamma)
         self._psi[...], self._time[0], self.products = psi, time, 0
@@ -94,7 +94,7 @@ class StepEquation:
                 return False
             tangent.base[...] = state.u
             self._prepare()
-            goal = min(max(_LINEAR_SHARE, _FORCING_TERM * min(size, 1 / _FORCING_TERM)), _LEAST_CUT * size)
+            goal = min(_LINEAR_SHARE, _LEAST_CUT * size)
             correction, _, products = self._gmres.solve(self._residual.ravel(), 0, goal, _CYCLES)
             np.subtract(state.u, correction.reshape(state.u.shape), out=state.u)
             self._later[observe]()
@@ -104,6 +104,12 @@ class StepEquation:
             if size <= _NEWTON_SHARE:
                 return ode.monitor.is_finite(state.reading)
         return False
+
+    def observe(self, time: float) -> None:
+        """Complete the state as it stands."""
+        self._time[0] = time
+        self._later[True]()
+        self.transforms += self._ode.cost(True)
 
     def _size(self, allowed: Array) -> float:
         """Of the preconditioned residual."""

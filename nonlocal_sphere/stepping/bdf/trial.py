@@ -29,7 +29,10 @@ MAX_ORDER = 5
 """The sixth is stable only for nearly real eigenvalues."""
 _GROWTH = 0, 4.0, 2.0, 1.7, 1.5, 1.35
 """By order, the most by which one step exceeds the last. On a more uneven past the formula is unstable."""
-_BOLD = 1.1
+_BOLDER, _INERTIA = 1.15, 1.1
+"""The step is this much longer than one of Adams for the same error, since rejections are rarer. Another
+order must promise a step this much longer."""
+_DEEPEST_CUT = 0.3
 _MAGNIFIED_ROUNDING = 50
 """The predictor of the highest order magnifies the rounding of the past states by about this."""
 
@@ -62,9 +65,15 @@ class BdfTrial:
             floors = h * by_field(ode, np.bincount(rows, damped)) + EPSILON * np.array(sizes)
         return np.where(floors < np.inf, _MAGNIFIED_ROUNDING * floors, 0).tolist()
 
-    def take(self, step: Step, bounds: Bounds, observe: bool) -> bool:
-        """Into the working state. Returns whether Newton's method converged."""
-        return self._solve(step, bounds, observe) is not None
+    def side_step(self, step: Step, proposed: Step) -> None:
+        """By the polynomial of the proposed step, whose result waits in the ring."""
+        known = places(step.count + 1, min(proposed.order, len(step.earlier) + 1) + 1)
+        ages = np.cumsum([step.h - proposed.h, proposed.h, *step.earlier])[: len(known)].tolist()
+        present = self._past.u[known[1]]
+        self.working.u[...] = (
+            np.einsum("j,jpn->pn", _extrapolation(ages), self._past.u[known] - present) + present
+        )
+        self.equation.observe(step.time)
 
     def _solve(self, step: Step, bounds: Bounds, observe: bool) -> Array | None:
         """Returns the errors of the orders k − 1, k and k + 1."""
@@ -97,29 +106,28 @@ class BdfTrial:
         self._past.u[place], self._past.rates[place] = working.u, working.rate
         if not step.earlier:
             differences[:] = self._first_error(step)
+        whole = field_norms(ode, differences[1])
+        shares = (np.add(bounds.weights, TINY) / np.add(bounds.sizes, TINY)).clip(max=1)
+        differences[:, :, 0] *= shares.repeat(self._counts)
         errors = np.array([field_norms(ode, rows) for rows in differences])
         allowed = bounds.tolerance * np.maximum(bounds.weights, bounds.weigh(working)) + bounds.floors + TINY
         lower, own, higher = np.fmax((errors / allowed).max(axis=1), 1e-100).tolist()
-        local_error = LocalError(
-            errors[1].tolist(), [*map(max, bounds.sizes, working.sizes(ode))], bounds.floors
-        )
+        local_error = LocalError(whole.tolist(), [*map(max, bounds.sizes, working.sizes(ode))], bounds.floors)
         return OrderErrors(lower, own, higher if len(step.earlier) > step.order else math.inf), local_error
 
     @staticmethod
     def after_success(course: Course, errors: OrderErrors, known: int) -> Course:
         """The order that allows the longest step, once the last change has had time to settle."""
         h, order, _, calm = course
-        choices = {order: 1.1 * gain(errors.own, order)}
+        gains = {order: gain(errors.own, order)}
         if order > 1:
-            choices[order - 1] = gain(errors.lower, order - 1)
+            gains[order - 1] = gain(errors.lower, order - 1)
         if order < min(MAX_ORDER, known) and (calm >= order - 1 or course.is_starting):
-            choices[order + 1] = gain(errors.higher, order + 1)
-        best = max(choices, key=choices.__getitem__)
-        factor = min(
-            _BOLD * choices[best] / (1.1 if best == order else 1), _GROWTH[best] if calm >= 0 else 1.0
-        )
+            gains[order + 1] = gain(errors.higher, order + 1)
+        best = max(gains, key=lambda k: gains[k] * (_INERTIA if k == order else 1))
+        factor = min(_BOLDER * gains[best], _GROWTH[best] if calm >= 0 else 1.0)
         is_starting = course.is_starting and best >= order and factor > 1
-        return Course(h * max(factor, 0.3), best, is_starting, (calm + 1) * (best == order))
+        return Course(h * max(factor, _DEEPEST_CUT), best, is_starting, (calm + 1) * (best == order))
 
     def settling(self, state: State, earlier_rate: Array, time: float, h: float, bounds: Bounds) -> Array:
         """How a state would differ if its last step had been taken at the present degree.
@@ -132,14 +140,15 @@ class BdfTrial:
         return self.working.u - state.u if is_solved else np.zeros_like(state.u)
 
     def _allowed(self, bounds: Bounds, h: float, rate: Array) -> Array:
-        """By part. A field that sets out from nothing is measured by its change, or else by the others."""
-        allowed = bounds.tolerance * np.array(bounds.weights) + bounds.floors
+        """By part and degree. A mean's error is relative to the whole field, even where a pattern's is not.
+
+        A field that sets out from nothing is measured by its change, or else by the others.
+        """
+        allowed = bounds.tolerance * np.array([bounds.sizes, bounds.weights]) + bounds.floors
         if not allowed.all():
             change = bounds.tolerance * h * field_norms(self._ode, rate)
-            allowed = np.where(
-                allowed, allowed, np.where(change, change, bounds.tolerance * (allowed.max() or 1))
-            )
-        return np.repeat(allowed, self._counts)[:, None] + TINY
+            allowed = np.where(allowed, allowed, np.where(change, change, allowed.max() or bounds.tolerance))
+        return allowed.repeat(self._counts, axis=1).repeat([1, self._ode.layout.degree], axis=0).T + TINY
 
     def _first_error(self, step: Step) -> Array:
         """Half of the implicit Euler step's distance from the explicit one."""

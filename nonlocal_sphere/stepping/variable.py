@@ -16,10 +16,11 @@ from nonlocal_sphere.stepping.adams.formula import Past, Step, places
 from nonlocal_sphere.stepping.adams.split import Shifting, better_shift
 from nonlocal_sphere.stepping.adams.tables import RING
 from nonlocal_sphere.stepping.adams.trial import AdamsTrial, Bounds
+from nonlocal_sphere.stepping.bdf.trial import MAX_ORDER as BDF_ORDER
 from nonlocal_sphere.stepping.bdf.trial import BdfTrial
 from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Breakdown, LocalError, Restart
 from nonlocal_sphere.stepping.ode import Ode, State, field_norms
-from nonlocal_sphere.stepping.switching import Switch
+from nonlocal_sphere.stepping.switching import Switch, longest_implicit_step
 
 _ROUNDING_EVERY, _STEADY_EVERY = 96, 8
 """The steps after which the rounding of N is bounded again, and the rate of change is measured."""
@@ -31,8 +32,6 @@ _STEPS_TO_A_RECORD = 4
 """The last so many steps before a record are made equal, so that none is a short remainder."""
 _FREEZE_EVERY = 8
 """The implicit steps after which the slopes of N are taken again."""
-_GROWTH_IN_A_STEP = 2.0
-"""Times the tenth root of the tolerance. A longer implicit step would damp a mode that should grow."""
 _QUIET_SHARE = 0.01
 """On the way to a steady state, a step's error may be this share of its change."""
 _MOST_FORCED = 200
@@ -61,7 +60,7 @@ class Proposal(NamedTuple):
     products: int
 
 
-class AdamsSteps(AdaptiveIntegrator):
+class VariableSteps(AdaptiveIntegrator):
     """A step is accepted if its error is within the tolerance for each field, relative to its error weight.
 
     The only floor is the rounding error of N. A step of a few ulps is taken whatever its error, so that a
@@ -92,8 +91,8 @@ class AdamsSteps(AdaptiveIntegrator):
         """The step at which the split is next reconsidered, and the wait before that."""
         self._shift: Shifting | None = None
         self._switch, self._products = switch, 0
-        self._frozen: tuple[Array, float] | None = None
-        """The ranges of N's slopes and the step, from which the implicit steps take their preconditioner."""
+        self._frozen: tuple[Array, float, float] | None = None
+        """The ranges of N's slopes, the step and the tolerance, which the implicit steps go by for now."""
         self._adopt(ode, Past.blank(ode.layout, len(ode.rows())))
 
     @property
@@ -135,19 +134,14 @@ class AdamsSteps(AdaptiveIntegrator):
         elif self._chooses_split and self.count >= self._split_due[0]:
             self._reconsider_the_split()
         if self._limits.steady and self.count % _STEADY_EVERY == 0:
-            change = field_norms(self.ode, self.state.u - self._past.u[(self.count - 1) % RING])
-            share = float(np.max(change / np.where(sizes, sizes, np.inf)))
-            self._quiet = _QUIET_SHARE * max(share, step.h * self._limits.steady)
+            self._quiet = _QUIET_SHARE * max(self._change(sizes), step.h * self._limits.steady)
 
     def side_step(self, time: float) -> State:
-        """A shorter step from the same past."""
         step = Step(time, time - self.time, self._course.order, self.count, self._earlier, is_kept=False)
         trial, before = self._trial, self._trial.transforms
-        is_found = trial.take(step, self._bounds(self._proposed().step.h), True)
+        trial.side_step(step, self._proposed().step)
         self.transforms += trial.transforms - before
-        if not is_found:
-            raise Breakdown("the next step left the finite numbers")
-        return trial.working
+        return self._finite(trial.working)
 
     def choices(self) -> dict[str, float]:
         chosen = {
@@ -211,7 +205,7 @@ class AdamsSteps(AdaptiveIntegrator):
             self._shift, self._roundoff = notes["shift"] and Shifting(*notes["shift"]), arrays["roundoff"]
             self._switch = Switch(**notes["switch"]) if "switch" in notes else None
             if frozen := notes.get("frozen"):
-                self._frozen = np.reshape(frozen[0], (3, -1)), frozen[1]
+                self._frozen = np.reshape(frozen[0], (3, -1)), frozen[1], frozen[2]
             self._products = notes.get("products", 0)
             self._adopt(self._unshifted, past)
             self._evaluate_present()
@@ -237,11 +231,27 @@ class AdamsSteps(AdaptiveIntegrator):
             self._shift = new
             self._adopt(self._unshifted, self._past)
             self._evaluate_present()
-        where = self.count, self._taken[0], self._limits.end - self.time
-        if self._switch and slopes.size and self._switch.turns_implicit(symbol, slopes, new or old, *where):
-            self._earlier = self._earlier[: BdfTrial.kept(0) + 1]
-            self._course, self._frozen = Course(self.h, min(2, max(len(self._earlier), 1))), (slopes, self.h)
+        if self._switch and slopes.size and self._turns_implicit(self._switch, slopes):
+            self._earlier = self._earlier[: BDF_ORDER + 1]
+            self._course, self._frozen = (
+                Course(self.h, min(2, max(len(self._earlier), 1))),
+                (slopes, self.h, self.tolerance),
+            )
             self._adopt(self._unshifted, self._past)
+
+    def _turns_implicit(self, switch: Switch, slopes: Array) -> bool:
+        if not self._earlier:
+            return False
+        h, limits, tolerance = self._earlier[0], self._limits, self.tolerance
+        change = self._change(self.state.sizes(self.ode))
+        return switch.is_promising(
+            self.count, h, limits.max_step, limits.end - self.time, change, tolerance
+        ) and switch.turns_implicit(self.ode.symbol, slopes, self._shift, self.count, h, tolerance)
+
+    def _change(self, sizes: list[float]) -> float:
+        """That of the last step, relative to these sizes."""
+        change = field_norms(self.ode, self.state.u - self._past.u[(self.count - 1) % RING])
+        return float(np.max(change / np.where(sizes, sizes, np.inf)))
 
     def _reconsider_implicit_steps(self, switch: Switch) -> None:
         assert self._frozen is not None
@@ -253,18 +263,17 @@ class AdamsSteps(AdaptiveIntegrator):
             self._adopt(self._unshifted, self._past)
 
     def _freeze(self) -> Array:
-        self._frozen = self.ode.symbol.slopes(self.state.u, self.time), self._course.h
+        self._frozen = self.ode.symbol.slopes(self.state.u, self.time), self._course.h, self.tolerance
         self._use_frozen()
         return self._frozen[0]
 
     def _use_frozen(self) -> None:
         """A user's implicit steps heed the growth at the mean slopes, and the solver's its bound."""
         assert isinstance(self._trial, BdfTrial) and self._frozen and self._switch
-        slopes, h = self._frozen
+        slopes, h, tolerance = self._frozen
         self._trial.equation.freeze(slopes, h)
-        self._growth = float(
-            self.ode.symbol.growth(slopes if self._switch.may_change else slopes[[MEAN]]).max()
-        )
+        heeded = slopes if self._switch.may_change else slopes[[MEAN]]
+        self._longest = longest_implicit_step(self.ode.symbol, heeded, tolerance)
         self._floors = {}
 
     def _known_places(self) -> list[int]:
@@ -274,7 +283,7 @@ class AdamsSteps(AdaptiveIntegrator):
         """Go on with this ODE. The caller fills the past, and then evaluates the present."""
         self._unshifted = ode
         self.ode = ode = ode.shifted(self._shift.matrices(ode.symbol)) if self._shift else ode
-        self._past, self._proposal, self._growth = past, None, 0.0
+        self._past, self._proposal, self._longest = past, None, math.inf
         self._floors = {}
         self._trial = (BdfTrial if self._switch and self._switch.is_implicit else AdamsTrial)(ode, past)
         if self._frozen:
@@ -317,10 +326,9 @@ class AdamsSteps(AdaptiveIntegrator):
             return self._proposal
         failures, now, forcing, until = 0, self.time, self.ode.forcing, self._until
         least = 4 * math.ulp(max(now, _EARLIEST * self._span))
-        longest, record = self._limits.max_step, forcing.next_record(now) if forcing else math.inf
+        longest = min(self._limits.max_step, self._longest)
+        record = forcing.next_record(now) if forcing else math.inf
         until = min(until, record)
-        if self._growth > 0:
-            longest = min(longest, _GROWTH_IN_A_STEP * self.tolerance**0.1 / self._growth)
         while True:
             h = control.on_the_ladder(max(min(self._course.h, longest), least))
             if least < record - now < _STEPS_TO_A_RECORD * h:
