@@ -47,8 +47,8 @@ def progress_display(quiet: bool = False) -> Iterator[Progress]:
         SpinnerColumn(),
         BarColumn(),
         TaskProgressColumn(),
+        TextColumn("{task.description}, time left", markup=False),
         TimeRemainingColumn(),
-        TextColumn("left  {task.description}", markup=False),
     )
     with Bar(
         *columns,

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.progress import Progress, reporting
-from nonlocal_sphere.threads import thread_count
 
 if TYPE_CHECKING:
     from nonlocal_sphere.arrays import Array
@@ -71,6 +70,7 @@ def verification(
 ) -> dict[str, Any]:
     from nonlocal_sphere.running.options import Options
     from nonlocal_sphere.studies.verify import errors_of
+    from nonlocal_sphere.threads import thread_count
 
     with reporting(progress) as report:
         return errors_of(_opened(run).path, Options(thread_count(threads), progress=report))._asdict()
@@ -144,6 +144,7 @@ def _set_up(spec: "Spec", memory: int | None) -> "Job":
     from nonlocal_sphere.running.options import Options
     from nonlocal_sphere.running.resources import memory_remedy
     from nonlocal_sphere.studies.study import job_for
+    from nonlocal_sphere.threads import thread_count
 
     job = job_for(spec, Options(thread_count()))
     if memory is None or job.needs().memory <= memory:

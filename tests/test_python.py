@@ -201,7 +201,7 @@ def test_the_functions_return_what_the_commands_print(tmp_path):
     assert ns.verify(ns.solve(path)) == printed("verify", "a")
     assert ns.compare(run, ns.run(path, "b", overrides={"degree": 9}).path) == printed("compare", "a", "b")
     assert ns.stability(HEAT)["growth_rate"] == pytest.approx([-l * (l + 1) for l in range(8)])
-    assert dict(ns.check(path)["plan"])["time"] == "etdrk4 to t = 1, in steps of 0.1"
+    assert ns.check(path)["plan"] == printed("check", path)["plan"]
 
 
 def test_the_eigenvalues_of_any_operator():

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from nonlocal_sphere.cli.display import progress_display, say
+from nonlocal_sphere.cli.display import say
 from nonlocal_sphere.cli.numbered import mention_newer
 from nonlocal_sphere.cli.options import Cesaro, Fields, Quiet, Raw, RunPath, Times, option
 
@@ -27,15 +27,13 @@ def export(
 
     Example: nlsphere export runs/quickstart --grid 180 360 --out quickstart.nc
     """
-    from nonlocal_sphere.export import Selection, export_run
-    from nonlocal_sphere.storage.reader import Run
-    from nonlocal_sphere.storage.selection import asked_names, asked_order, asked_times
+    from nonlocal_sphere.results import Run
 
     run = Run(directory)
-    selection = Selection(asked_names(field), asked_times(times), asked_order(cesaro, raw), grid)
     state = run.status["state"]
-    with progress_display(quiet) as progress:
-        export_run(run, out, selection, table, progress)
+    run.export(
+        out, grid=grid, table=table, field=field, times=times, cesaro=cesaro, raw=raw, progress=not quiet
+    )
     if state != "finished":
         say(f"Warning: the run's state is {state}, so the file holds only what it had saved.")
     print(out)

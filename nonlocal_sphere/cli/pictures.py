@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from nonlocal_sphere.cli.display import progress_display
 from nonlocal_sphere.cli.numbered import mention_newer
 from nonlocal_sphere.cli.options import (
     PRINT,
@@ -23,6 +22,7 @@ from nonlocal_sphere.cli.options import (
     Width,
     option,
 )
+from nonlocal_sphere.progress import progress_display
 
 _MAPS, _SECTIONS, _CURVES = "Maps", "Sections", "Curves"
 
@@ -54,7 +54,10 @@ def plot(
     out: Annotated[Path | None, option("FILE", "PNG, PDF or SVG. By default a PNG in the first DIR.")] = None,
     kind: Annotated[
         str | None,
-        option("K", "fields, section, energy, diagnostics, steps, power, spectrum, errors, branch or sweep."),
+        option(
+            "K",
+            "fields, section, energy, diagnostics, steps, power, spectrum, errors, branch, sweep or stops.",
+        ),
     ] = None,
     dpi: Annotated[int | None, option("N", "Pixels per inch. By default 300 to 600, by the degree.")] = None,
     label: Annotated[list[str] | None, option("TEXT", "A name to show for a run. Once for each DIR.")] = None,

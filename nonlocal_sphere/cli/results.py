@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from nonlocal_sphere.cli.display import as_json, labelled, progress_display, table
+from nonlocal_sphere.cli.display import as_json, labelled, table
 from nonlocal_sphere.cli.numbered import mention_newer
 from nonlocal_sphere.cli.options import Json, Quiet, RunPath, Threads
-from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.reports import comparison, verification
 
 
 def info(directory: RunPath, json: Json = False) -> None:
@@ -47,14 +47,19 @@ def info(directory: RunPath, json: Json = False) -> None:
         about["degree"] = f"{span} in the snapshots, chosen up to {about['degree']}"
     last = f", the last at t = {run.times[-1]:g}" if run.fields and not outline(run).continued else ""
     states = list(members.values())
+    counts = ", ".join(f"{states.count(state)} {state}" for state in sorted(set(states)))
+    if size := outline(run).members:
+        from nonlocal_sphere.studies.ensemble.job import members_run
+
+        counts = f"{members_run(RunDirectory(run.path))} of {size} have run"
     lines = [
         *((key, str(value)) for key, value in about.items() if value is not None),
         ("state", f"{status['state']}. {status.get('message', '')}"),
-        ("members", ", ".join(f"{states.count(state)} {state}" for state in sorted(set(states)))),
+        ("members", counts),
         (
             "time",
             f"{status['time']:g} of {status['end']:g}, step {status['step']}"
-            if status.get("end") and not members
+            if status.get("end") and not (members or size)
             else "",
         ),
         ("snapshots", f"{len(run.times)}{last}" if run.fields else ""),
@@ -74,31 +79,13 @@ def compare(
 
     Example: nlsphere compare runs/coarse runs/fine
     """
-    from nonlocal_sphere.storage.reader import Run, errors_between, headers, solution_fields
-
-    run, reference = Run(a), Run(b)
-    solved = [field for field in solution_fields(run) if field in solution_fields(reference)]
-    errors = errors_between(run, reference, solved) if solved else {}
-    if not errors:
-        raise InputError(
-            f"{a} and {b} have no snapshot of the same field at the same time. "
-            "Compare single runs of one problem."
-        )
-    derived = {*headers(run)[-1].derived, *headers(reference)[-1].derived}
-    fields = [f for f in run.fields if f in solved or (f in derived and f in reference.fields)]
-    columns = {"time": list(errors), "error": list(errors.values())}
-    by_field = {
-        f: list(errors_between(run, reference, [f]).values()) if len(fields) > 1 else columns["error"]
-        for f in fields
-    }
+    found = comparison(a, b)
     if json:
-        print(as_json({**columns, "fields": by_field}))
+        print(as_json(found))
     else:
+        fields = found.pop("fields")
         print(
-            table(
-                columns
-                | {f"error in {field}": values for field, values in by_field.items() if len(fields) > 1}
-            )
+            table(found | {f"error in {name}": errors for name, errors in fields.items() if len(fields) > 1})
         )
 
 
@@ -107,15 +94,10 @@ def verify(directory: RunPath, json: Json = False, threads: Threads = None, quie
 
     Example: nlsphere verify runs/coarse
     """
-    from nonlocal_sphere.running.options import Options
-    from nonlocal_sphere.studies.verify import errors_of
-    from nonlocal_sphere.threads import thread_count
-
     if quiet:
         logging.getLogger("nonlocal_sphere").setLevel(logging.WARNING)
-    with progress_display(quiet) as progress:
-        errors = errors_of(directory, Options(thread_count(threads), progress=progress))
+    errors = verification(directory, threads, progress=not quiet)
     if json:
-        print(as_json(errors._asdict()))
+        print(as_json(errors))
     else:
-        print(table(errors._asdict() | {"time": [f"{time:.8g}" for time in errors.time]}, digits=2))
+        print(table(errors | {"time": [f"{time:.8g}" for time in errors["time"]]}, digits=2))

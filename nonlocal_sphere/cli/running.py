@@ -6,16 +6,17 @@ from typing import Annotated, Any
 
 import typer
 
-from nonlocal_sphere.cli.display import progress_display, say, tell
+from nonlocal_sphere.cli.display import say
 from nonlocal_sphere.cli.numbered import mention_numbered
 from nonlocal_sphere.cli.options import Quiet, RunPath, Settings, SpecPath, Threads
 from nonlocal_sphere.errors import InaccurateError, InputError, NlsphereError
+from nonlocal_sphere.progress import tell
 
 Walltime = Annotated[
     str | None, typer.Option(metavar="2h", help="Checkpoint and exit with 4 after this long.")
 ]
 Jobs = Annotated[
-    int, typer.Option(metavar="N", help="Members of a sweep or convergence study to run at once.")
+    int, typer.Option(metavar="N", help="Members of a sweep, ensemble or convergence study to run at once.")
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the members on this Dask scheduler.")
@@ -67,6 +68,9 @@ def resume(
     until: Annotated[
         str | None, typer.Option(metavar="T", help="Another end, no earlier than the time reached.")
     ] = None,
+    members: Annotated[
+        int | None, typer.Option(metavar="N", help="Extend an ensemble to so many members.")
+    ] = None,
     threads: Threads = None,
     walltime: Walltime = None,
     jobs: Jobs = 1,
@@ -82,7 +86,10 @@ def resume(
     spec = Run(directory).spec
     if until is not None and ("time" not in spec or {"time", "time.end"} & set(spec.get("sweep", ()))):
         raise InputError(f"{directory}: this run has no single end time to extend. Remove --until.")
-    overrides = {} if until is None else {"time.end": until}
+    if members is not None and ("ensemble" not in spec or "ensemble.members" in spec.get("sweep", ())):
+        raise InputError(f"{directory}: this run has no single count of members to extend. Remove --members.")
+    changes = {"time.end": until, "ensemble.members": members}
+    overrides = {key: value for key, value in changes.items() if value is not None}
     sharing = {"threads": threads, "jobs": jobs, "scheduler": scheduler}
     _run(directory / "spec.yaml", directory, walltime, quiet, overrides=overrides, resume=True, **sharing)
 
@@ -102,8 +109,7 @@ def _run(spec: Path, out: Path | None, walltime: str | None, quiet: bool, **opti
         logging.getLogger("nonlocal_sphere").setLevel(logging.WARNING)
     seconds = None if walltime is None else parse_duration(walltime)
     try:
-        with progress_display(quiet) as progress:
-            result = api.run(spec, out, walltime=seconds, progress=progress, **options)
+        result = api.run(spec, out, walltime=seconds, progress=not quiet, **options)
     except NlsphereError as error:
         if error.directory:
             kept = Run(error.directory)
@@ -113,7 +119,9 @@ def _run(spec: Path, out: Path | None, walltime: str | None, quiet: bool, **opti
                 tell(results_of(kept))
             show_path(error.directory)
         raise
-    if not quiet:
+    if not quiet and options.get("index") is not None and result.status["state"] != "finished":
+        say(f"Member {options['index']} has run. Gather the results with: nlsphere resume {result.path}")
+    elif not quiet:
         status = result.status
         say(f"{status['message']} {timing_of(status)}")
         if results := results_of(result):

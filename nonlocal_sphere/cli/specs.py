@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from nonlocal_sphere import reports
 from nonlocal_sphere.cli.display import as_json, labelled, say, table
 from nonlocal_sphere.cli.options import (
     FontSize,
@@ -17,7 +18,6 @@ from nonlocal_sphere.cli.options import (
     Width,
     look_of,
 )
-from nonlocal_sphere.errors import about
 
 
 def init(
@@ -37,49 +37,25 @@ def init(
         say(f"Run it with: nlsphere run {path}")
 
 
-def check(spec: SpecPath, settings: Settings = None) -> None:
+def check(spec: SpecPath, settings: Settings = None, json: Json = False) -> None:
     """Validate a spec, and show the equations as split, the grid, and the memory and disk needed.
 
     Example: nlsphere check quickstart.yaml --set accuracy=1e-8
     """
-    from nonlocal_sphere.notices import Notice
-    from nonlocal_sphere.running.jobs.job import Job
-    from nonlocal_sphere.running.launch import default_path
-    from nonlocal_sphere.running.options import Options
-    from nonlocal_sphere.running.resources import available_disk, available_memory, in_bytes, memory_remedy
+    from nonlocal_sphere.running.resources import in_bytes
     from nonlocal_sphere.spec.load import parse_overrides
-    from nonlocal_sphere.spec.schema import Spec
-    from nonlocal_sphere.spec.trial import tried
-    from nonlocal_sphere.studies.study import job_for
-    from nonlocal_sphere.threads import thread_count
 
-    memory = available_memory()
-
-    def set_up(loaded: Spec) -> Job:
-        job = job_for(loaded, Options(thread_count()))
-        if memory is None or job.needs().memory <= memory:
-            job.prepare(None)
-        else:
-            text = "The run does not fit in this machine's memory, so its data was not checked. "
-            job.warn(Notice("not_checked", text + memory_remedy(loaded)))
-        return job
-
-    job = tried(spec, parse_overrides(settings or []), set_up)
-    loaded, needs, disk = job.spec, job.needs(), available_disk(default_path(job.spec))
+    found = reports.check(spec, overrides=parse_overrides(settings or []))
     lines = [
-        ("name", f"{loaded.name} ({loaded.kind})"),
-        *job.describe(),
-        ("threads", str(job.options.threads)),
+        ("name", f"{found['name']} ({found['kind']})"),
+        *found["plan"],
+        ("threads", str(found["threads"])),
     ]
-    for label, needed, available in (("memory", needs.memory, memory), ("disk", needs.disk, disk)):
-        lines.append(
-            (
-                label,
-                f"about {in_bytes(needed)}" + (f", of {in_bytes(available)} available" if available else ""),
-            )
-        )
-    print(labelled(lines))
-    for warning in job.warnings:
+    for label in ("memory", "disk"):
+        room = f", of {in_bytes(available)} available" if (available := found[f"available_{label}"]) else ""
+        lines.append((label, f"about {in_bytes(found[label])}{room}"))
+    print(as_json(found) if json else labelled(lines))
+    for warning in found["warnings"]:
         say(f"Warning: {warning}")
 
 
@@ -115,35 +91,19 @@ def stability(
     Example: nlsphere stability brusselator-nonlocal.yaml --plot rates.png
     """
     from nonlocal_sphere.cli.bands import ranges, table_of_bands
-    from nonlocal_sphere.running.stability import stability_of
-    from nonlocal_sphere.spec.load import load_spec, parse_overrides
+    from nonlocal_sphere.spec.load import parse_overrides
 
     look = look_of(plot, width=width, font_size=font_size, title=title, math=math)
-    loaded = load_spec(spec, parse_overrides(settings or []))
-    with about(spec):
-        result, warnings = stability_of(loaded)
-    rates, unstable = result.growth_rate, result.unstable.tolist()
-    columns = {
-        "degree": list(range(len(rates))),
-        "growth_rate": rates.tolist(),
-        "frequency": result.frequency.tolist(),
-    }
-    fastest = int(rates.argmax())
+    loaded, result, warnings = reports.analysis(spec, parse_overrides(settings or []))
+    found = reports.rates_of(result)
+    rates, unstable, fastest = found["growth_rate"], found["unstable"], found["fastest_degree"]
+    columns = {name: found[name] for name in ("degree", "growth_rate", "frequency")}
     if plot and look:
         from nonlocal_sphere.plotting import plot_stability
 
         plot_stability(result, str(loaded.name), plot, look)
     if json:
-        print(
-            as_json(
-                {
-                    "steady_state": result.steady_state,
-                    **columns,
-                    "unstable": unstable,
-                    "fastest_degree": fastest,
-                }
-            )
-        )
+        print(as_json(found))
     else:
         lines = [
             (

@@ -52,9 +52,17 @@ def _table_of(run: Run) -> str:
     """Errors, a sweep's members, or the last diagnostics."""
     if errors := run.errors:
         return _errors(errors)
+    if outline(run).members:
+        return _means(run)
     if sweep := run.sweep:
-        tails = {f"{field}_tail" for field in fields_with("tail", run, sweep)} - set(outline(run).sweep)
-        return table({name: values.tolist() for name, values in sweep.items() if name not in tails}, digits=6)
+        left_out = {f"{field}_tail" for field in fields_with("tail", run, sweep)}
+        if "members" in sweep and "ensemble" in run.spec:  # With their errors, all would not fit on a line.
+            left_out |= {
+                f"{field}_{key}" for field in fields_with("l2", run, sweep) for key in ("min", "max")
+            }
+            left_out |= {"time", *(f"{name}_stderr" for name in left_out)}
+        left_out -= set(outline(run).sweep)
+        return table({name: x.tolist() for name, x in sweep.items() if name not in left_out}, digits=6)
     if not (last := last_diagnostics(RunDirectory(run.path))):
         return ""
     numbers = {name: last.pop(name) for name in ["energy", *users_columns(run, last)] if name in last}
@@ -66,6 +74,20 @@ def _table_of(run: Run) -> str:
         {"field": fields, **columns, "tail": [f"{tail:.1e}" for tail in columns["tail"]]}, digits=10
     )
     return "\n".join([lines, *(f"{name} {value:.12g}" for name, value in numbers.items())])
+
+
+def _means(run: Run) -> str:
+    """An ensemble's means at its end, and that of the time at which its members ended."""
+    last, counts = last_diagnostics(RunDirectory(run.path)), run.status.get("ensemble", {})
+    rows = {name: (x, last[f"{name}_stderr"]) for name, x in last.items() if f"{name}_stderr" in last}
+    if "mean_time" in counts:
+        rows = {"time": (counts["mean_time"], counts["mean_time_stderr"] or 0.0), **rows}
+    if not rows or run.status["state"] not in ("finished", "failed"):
+        return ""
+    means, errors = zip(*rows.values(), strict=True)
+    return table(
+        {"at the end": rows, "mean": means, "standard error": [f"{error:.2g}" for error in errors]}, 6
+    )
 
 
 def _errors(errors: Mapping[str, Array]) -> str:

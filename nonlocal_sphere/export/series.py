@@ -9,7 +9,7 @@ from nonlocal_sphere.progress import Progress
 from nonlocal_sphere.spec.constants import constants_of, evaluate_number
 from nonlocal_sphere.storage.columns import names_diagnostics
 from nonlocal_sphere.storage.fields import real_parts
-from nonlocal_sphere.storage.reader import Run
+from nonlocal_sphere.storage.reader import Run, is_held_as_values
 from nonlocal_sphere.storage.selection import highest_degree, snapshot_times
 from nonlocal_sphere.storage.sharp import is_nodal, order_of_means, refuse_idle_means
 from nonlocal_sphere.transform.evaluate import RingSampler, cell_centres
@@ -51,7 +51,7 @@ class Series:
         for field in selection.fields or run.fields:
             for part, _ in real_parts({field: run.coefficients(field)}):
                 self.variables[part] = part, 0
-                if self.cesaro:
+                if self.cesaro and not is_held_as_values(run, part):
                     self.variables[f"{part}_cesaro"] = part, self.cesaro
 
     def frames(self, lat: Array) -> Iterator[tuple[float, Iterator[tuple[str, Array]]]]:
@@ -61,7 +61,7 @@ class Series:
 
         def variables(time: float) -> Iterator[tuple[str, Array]]:
             for name, (part, order) in self.variables.items():
-                if sampler:
+                if sampler and not is_held_as_values(run, part):
                     yield name, sampler.on_grid(run.coefficients(part, time, cesaro=order), len(self.lon))
                 else:
                     yield name, run.values(part, time, lat=lat, lon=self.lon)

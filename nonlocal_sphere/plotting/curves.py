@@ -10,6 +10,7 @@ from matplotlib.ticker import FixedLocator
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.plotting.canvas import DEGREE, TIME, line_style, panels
+from nonlocal_sphere.plotting.ensembles import add_bands, label_bands
 from nonlocal_sphere.plotting.labels import time_labels
 from nonlocal_sphere.plotting.legends import add_legend, add_shared_legend
 from nonlocal_sphere.plotting.look import Look
@@ -32,6 +33,8 @@ def draw_energy(subjects: Sequence[Subject], look: Look) -> Figure:
         if "energy" not in columns:
             raise InputError(f"{subject.run.path}: its spec has no energy. Give --kind diagnostics.")
         axes.plot(columns["time"], _drawable(columns["energy"]), label=subject.label, **line_style(number))
+        add_bands(axes, subject.run, columns, "energy", line_style(number)["color"])
+    label_bands(axes, with_members(subjects))
     axes.set(xlabel=TIME, ylabel="Energy")
     _choose_scale(axes)
     add_legend(axes, look)
@@ -62,7 +65,10 @@ def draw_diagnostics(subjects: Sequence[Subject], look: Look) -> Figure:
             extent.plot(time, mean, **style)
             for edge in (least, greatest):
                 extent.plot(time, edge, linewidth=0.5, **style)
-            extent.fill_between(time, least, greatest, color=style["color"], alpha=0.12, linewidth=0)
+            if not outline(subject.run).members:
+                extent.fill_between(time, least, greatest, color=style["color"], alpha=0.12, linewidth=0)
+            for axes, measure in ((extent, "min"), (extent, "mean"), (extent, "max"), (norm, "l2")):
+                add_bands(axes, subject.run, columns, f"{part}_{measure}", style["color"])
             norm.plot(time, size, label=subject.label, **style)
             tail.plot(time, share, **style)
         extent.set(xlabel=TIME, ylabel=f"Min, mean and max of {field_symbol(part)}")
@@ -77,10 +83,12 @@ def draw_diagnostics(subjects: Sequence[Subject], look: Look) -> Figure:
             if name in columns:
                 values = _drawable(columns[name])
                 axes.plot(columns["time"], values, label=subject.label, **line_style(number))
+                add_bands(axes, subject.run, columns, name, line_style(number)["color"])
         axes.set(
             xlabel=TIME, ylabel=column_symbol(name, next(run for run, columns in pairs if name in columns))
         )
         _choose_scale(axes)
+    label_bands(grid[-1], subjects)
     entries = {
         label: line for axes in grid for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }

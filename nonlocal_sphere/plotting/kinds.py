@@ -14,6 +14,7 @@ from nonlocal_sphere.plotting.branch import draw_branches, suits_a_diagram
 from nonlocal_sphere.plotting.canvas import FORMATS, house_style, label_short_log_axes, save
 from nonlocal_sphere.plotting.convergence import draw_errors
 from nonlocal_sphere.plotting.curves import draw_diagnostics, draw_energy, draw_power
+from nonlocal_sphere.plotting.ensembles import draw_stops
 from nonlocal_sphere.plotting.lettering import add_lettering
 from nonlocal_sphere.plotting.look import OF_CURVES, OF_EVERY_PICTURE, Look
 from nonlocal_sphere.plotting.maps import draw_fields
@@ -50,6 +51,7 @@ KINDS = {
     "errors": Kind(draw_errors, ("times", *OF_CURVES)),
     "branch": Kind(draw_branches, ("field", *OF_CURVES)),
     "sweep": Kind(draw_sweep, (*_MAPS, *OF_CURVES)),
+    "stops": Kind(draw_stops, OF_CURVES),
 }
 
 
@@ -137,6 +139,8 @@ def _usual_kind(run: Run, look: Look) -> str:
         return "branch"
     if outline(run).sweep:
         return "sweep"
+    if outline(run).members and outline(run).has_stop and not {*_MAPS} & {*look.given()}:
+        return "stops"
     columns = set(run.diagnostics) - set(run.fields) if set(look.field) - set(run.fields) else ()
     is_of_curves = any(
         names_diagnostics(run, [name]) or (name in columns and outline(run).is_evolution)

@@ -44,7 +44,9 @@ def draw_fields(subjects: Sequence[Subject], look: Look) -> Figure:
         run, order = subject.run, order_of_means(subject.run, look.cesaro)
         spares_start = bool(order) and look.raw_start
         side = f"{subject.name}\n{means_label(order)}{', t > 0' * spares_start}".strip()
-        for field in look.field or run.fields[:1]:
+        if counts := run.status.get("ensemble"):
+            side += f"\nmean of {counts['members'] - counts['failed']}"
+        for field in look.field or _usual_fields(run, look):
             cells = zip(times, time_labels(times), strict=True)
             row = [
                 Cell(Source(run, field, time, 0 if spares_start and not time else order), heading, side)
@@ -77,6 +79,16 @@ def draw_contact_sheet(subjects: Sequence[Subject], look: Look) -> Figure:
         return _draw(rows, look)
     rows = [[cell._replace(remark="") if cell.source else cell for cell in row] for row in rows]
     return _draw(rows, look, "".join(f"{remark}." for remark in remarks if remark))
+
+
+def _usual_fields(run: Run, look: Look) -> list[str]:
+    """The first field, and of an ensemble its variance too."""
+    first, variance = run.fields[0], f"{run.fields[0]}_variance"
+    return (
+        [first, variance]
+        if outline(run).members and variance in run.fields and not (look.ax or look.part)
+        else [first]
+    )
 
 
 def means_label(order: float) -> str:

@@ -13,8 +13,7 @@ from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.plotting.projections import Projection
 from nonlocal_sphere.plotting.symbols import field_symbol
-from nonlocal_sphere.storage.reader import Run
-from nonlocal_sphere.storage.sharp import is_nodal
+from nonlocal_sphere.storage.reader import Run, is_held_as_values
 from nonlocal_sphere.transform.coefficients import degree_of
 from nonlocal_sphere.transform.evaluate import RingSampler
 
@@ -31,6 +30,11 @@ class Source(NamedTuple):
     field: str
     time: float
     cesaro: float
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether it is shown by its values, and not by its series."""
+        return is_held_as_values(self.run, self.field)
 
 
 class Raster(NamedTuple):
@@ -72,7 +76,7 @@ class Rasterizer:
 
     def __call__(self, source: Source) -> Raster:
         grid = self._grid(source)
-        if is_nodal(source.run):
+        if source.is_sharp:
             values = source.run.values_at(self._lat, self._lon % 360, source.field, source.time)
         else:
             values = self._interpolate(grid)
@@ -85,7 +89,7 @@ class Rasterizer:
         return float(shown.min()), float(shown.max())
 
     def _grid(self, source: Source) -> Array:
-        grid = source.run.values(source.field, source.time) if is_nodal(source.run) else self._summed(source)
+        grid = source.run.values(source.field, source.time) if source.is_sharp else self._summed(source)
         require_drawable(grid, source)
         return grid
 

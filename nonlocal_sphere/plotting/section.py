@@ -97,7 +97,9 @@ def _draw(axes: Axes, panel: _Panel, circle: Circle, look: Look) -> None:
     for label, source in panel.curves:
         round_circle = max(_FEWEST_POINTS, _POINTS_PER_WAVE * finest_degree(source.run, [source.time]))
         angles = np.linspace(first, last, round(round_circle * (last - first) / 360) + 1)
-        values = source.run.values_at(*circle.places(angles), source.field, source.time, cesaro=source.cesaro)
+        values = source.run.values_at(
+            *circle.places(angles), source.field, source.time, cesaro=0 if source.is_sharp else source.cesaro
+        )
         require_drawable(values, source)
         name, shown = shown_part(values, source.field, look.part)
         if look.part == "phase":

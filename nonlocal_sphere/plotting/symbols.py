@@ -12,7 +12,7 @@ _GREEK = (
 )
 _LETTERS = {name: f"\\{name}" for name in _GREEK.split()} | dict.fromkeys(("epsilon", "eps"), r"\varepsilon")
 _SYMBOL = re.compile(rf"({'|'.join(_LETTERS)}|[A-Za-zα-ωΑ-ΡΣ-Ω])(?:([0-9]+)|_([A-Za-z0-9]|[0-9]+))?")
-_PARTS = {"real": "Re {}", "imag": "Im {}"}
+_PARTS = {"real": "Re {}", "imag": "Im {}", "variance": "Var {}"}
 _MEASURES = {
     "min": "min {}",
     "max": "max {}",
@@ -32,7 +32,7 @@ def symbol(name: str) -> str:
 
 
 def field_symbol(name: str) -> str:
-    """Of a field, a part of a complex one, or a mode of an equilibrium."""
+    """Of a field, a part of a complex one, its variance, or a mode of an equilibrium."""
     field, _, part = name.rpartition("_")
     if field and part in _PARTS:
         return _PARTS[part].format(field_symbol(field))

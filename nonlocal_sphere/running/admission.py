@@ -58,7 +58,9 @@ def refuse_changes(directory: RunDirectory, spec: Spec) -> None:
     if changes:
         raise InputError(
             f"{directory.path}: it holds a run of a different spec. "
-            "Only time.end may change, to the time reached or a later one.\n"
+            "Only time.end may change, to the time reached or a later one"
+            + ", and ensemble.members may grow" * bool(old.ensemble_size)
+            + ".\n"
             + "".join(f"  {change}\n" for change in changes)
             + f"To go on with that run, undo the changes or give: nlsphere resume {directory.path}\n"
             + "To run this spec, choose another --out, or give --overwrite (without --index)."

@@ -24,6 +24,7 @@ class Outline:
     is_convergence: bool
     members: int
     """Of an ensemble that is not swept, and otherwise 0."""
+    has_stop: bool
     is_nodal: bool
     has_cases: bool
     """Whether a table of eigenvalues runs over methods, α and δ."""
@@ -48,6 +49,7 @@ class Outline:
             sweep=spec.get("sweep", {}),
             is_convergence="convergence" in spec,
             members=0 if spec.get("sweep") else spec.get("ensemble", {}).get("members", 0),
+            has_stop="stop" in spec.get("time", {}),
             is_nodal=spec.get("discretization") == "nodal",
             has_cases=bool(table),
             measures_methods=bool(table.get("errors") or table.get("timing")),

@@ -37,7 +37,9 @@ def asked_order(cesaro: float | None, raw: bool) -> float | None:
 def snapshot_times(run: Run, asked: Sequence[float]) -> list[float]:
     """The run's own values of these times, in order, each once."""
     if not len(run.times):
-        if run.members or outline(run).is_spectrum:
+        if outline(run).members:
+            hint = "An ensemble writes them once all its members have run"
+        elif run.members or outline(run).is_spectrum:
             hint = "Give one of its members, such as 0000" if run.members else "It is a table of eigenvalues"
         else:
             hint = "Try again once it has saved one"

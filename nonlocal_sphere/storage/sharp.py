@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from nonlocal_sphere.errors import InputError
-from nonlocal_sphere.storage.reader import Run
+from nonlocal_sphere.storage.reader import Run, outline
 from nonlocal_sphere.storage.selection import cesaro_order, highest_degree
 
 
 def is_nodal(run: Run) -> bool:
-    return run.spec.get("discretization") == "nodal"
+    return outline(run).is_nodal
 
 
 def finest_degree(run: Run, times: Sequence[float]) -> int:

@@ -89,6 +89,19 @@ def test_a_stop_that_holds_at_the_start(solve, time):
     assert (run.times.tolist(), run.status["stop_met"], codes(run)) == ([0], True, ["stop_at_the_start"])
 
 
+def test_an_extreme_that_the_grid_misses_is_reported(solve):
+    """The largest value of z exp(−2t) is at the pole, which is on no Gauss grid."""
+    heat = {"equations": {"u": "lap(u)"}, "initial": {"u": "z"}, "time": {"end": 1, "stop": "u_max < 1/2"}}
+    status = solve(heat).status
+    assert status["notices"][0]["shift"] == pytest.approx(math.log(2) / 2 - status["time"], rel=0.2)
+
+
+def test_a_nodal_run_stops_too(solve):
+    spec = LOGISTIC | {"discretization": "nodal", "initial": {"u": "0.075 + 0.025*sign(z)"}}
+    run = solve(spec, time=until_half_way(step=0.05, stop="u_max > 1/2"))
+    assert run.status["time"] == pytest.approx(HALF_WAY, abs=1e-6)
+
+
 def test_a_side_that_is_not_a_number_is_reported(solve):
     run = solve(LOGISTIC, time=until_half_way(step=0.1, stop="sqrt(u_mean - 0.25) > 0.5"))
     assert codes(run) == ["stop_undefined"] and run.status["time"] == pytest.approx(HALF_WAY, abs=1e-5)

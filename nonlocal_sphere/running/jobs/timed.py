@@ -21,6 +21,7 @@ from nonlocal_sphere.running.observers.steady import Steady
 from nonlocal_sphere.running.observers.stopping import Stopping
 from nonlocal_sphere.running.observers.tally import Tally
 from nonlocal_sphere.running.options import Options
+from nonlocal_sphere.running.verdict import judge_the_stop
 from nonlocal_sphere.running.wording import words_of_a_failure
 from nonlocal_sphere.spec.schema import EvolveSpec
 from nonlocal_sphere.spec.sections import ADAMS
@@ -32,11 +33,6 @@ from nonlocal_sphere.storage.snapshots import SnapshotWriter
 
 CALLBACK = "callback"
 """The cause of a stop that the user's callback asked for."""
-_DOUBTS = {
-    "undefined": "has a side that is not a number at t = {:g}, and then it does not hold.",
-    "unresolved": "varies too fast to be followed within the steps from t = {:g} on, so an earlier time at "
-    "which it holds may have been missed. Give a smaller time.max_step.",
-}
 
 
 class TimeJob(FieldJob):
@@ -120,7 +116,10 @@ class TimeJob(FieldJob):
             raise StoppedError(
                 f"Stopped by the callback at t = {time:g}.{journal.how_to_resume}", cause=CALLBACK
             )
-        is_met = any(self._judge_the_stop(observer, time, is_steady, journal) for observer in stopping)
+        is_met = any(
+            judge_the_stop(observer, integrator, self.problem, time, is_steady, journal)
+            for observer in stopping
+        )
         if steady and not (is_steady or is_met):
             journal.warn(Notice("not_steady", time=time))
         how = f"Reached {self.time.stop}" if is_met else "Steady" if is_steady else "Finished"
@@ -132,23 +131,6 @@ class TimeJob(FieldJob):
             return []
         columns = partial(columns_of, integrator)
         return [Stopping(integrator, margin, columns, self.spec.named_numbers, self.time.end)]
-
-    def _judge_the_stop(self, stopping: Stopping, time: float, is_steady: bool, journal: Journal) -> bool:
-        """Record whether the run has ended at its stop, and warn of what the user cannot have meant."""
-        is_met = journal.status["stop_met"] = stopping.is_met_at(time)
-        journal.withdraw("stop_not_met")
-        subject = f"time.stop: {self.time.stop}"
-        for doubt, when in stopping.doubts.items():
-            journal.warn(Notice(f"stop_{doubt}", f"{subject} {_DOUBTS[doubt].format(when)}", time=when))
-        if is_met and not time:
-            text = f"{subject} holds from the start, so the run took no step."
-            journal.warn(Notice("stop_at_the_start", text))
-        elif not is_met:
-            remedy = "The state is steady." if is_steady else "Raise time.end to go on."
-            journal.warn(
-                Notice("stop_not_met", f"{subject} never held up to t = {time:g}. {remedy}", time=time)
-            )
-        return is_met
 
 
 def columns_of(integrator: Integrator, times: Array, readings: Array) -> Columns:

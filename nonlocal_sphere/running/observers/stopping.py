@@ -20,6 +20,7 @@ from nonlocal_sphere.running.observers.observer import Observer, Output
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.fixed import FixedSteps
 from nonlocal_sphere.stepping.integrator import Breakdown, Integrator
+from nonlocal_sphere.stepping.ode import State
 from nonlocal_sphere.storage.checkpoint import Checkpoint
 from nonlocal_sphere.storage.diagnostics import Columns
 
@@ -53,6 +54,9 @@ class Stopping(Observer):
         self._nodes, self.steps = list(tree.walk([margin])), Lookahead(integrator)
         self.time: float | None = None
         """That of the stop, once it is located."""
+        self.slope = math.nan
+        """That of the margin there, roughly."""
+        self.final: State | None = None
         self.doubts: dict[str, float] = {}
         """The first times at which the margin was `undefined`, or `unresolved` by its samples."""
 
@@ -60,7 +64,7 @@ class Stopping(Observer):
         self.steps.forget()
         if notes := checkpoint.restart.notes.get("stop"):
             self.time, self.doubts = notes["time"], notes["doubts"]
-            self._gap, self._spent = notes["gap"], notes["spent"]
+            self._gap, self._spent, self.slope = notes["gap"], notes["spent"], notes["slope"]
             self._earlier, self._last = (Sample(*sample) for sample in notes["samples"])
             if self.time is not None and before(self._end, self.time):  # The end has been moved before it.
                 self.time = None
@@ -71,12 +75,15 @@ class Stopping(Observer):
         self.time = integrator.time if self._last.margin < 0 else None
 
     def notes(self) -> dict[str, Any]:
-        found = {"time": self.time, "doubts": self.doubts, "spent": self._spent}
+        found = {"time": self.time, "doubts": self.doubts, "spent": self._spent, "slope": self.slope}
         return {"stop": found | {"gap": self._gap, "samples": [self._earlier, self._last]}}
 
     def reached(self, output: Output) -> None:
         if self.is_met_at(output.time):
             output.attributes["stop_met"] = 1
+
+    def finish(self, final: State, time: float) -> None:
+        self.final = final
 
     def is_met_at(self, time: float) -> bool:
         return self.time is not None and not before(time, self.time)
@@ -95,6 +102,7 @@ class Stopping(Observer):
             sample = last if isinstance(steps, FixedSteps) else self._next_sample(last)
             if sample.margin < 0:
                 self.time = self._zero(self._last, sample)
+                self.slope = (sample.margin - self._last.margin) / (sample.time - self._last.time)
                 return True
             self._earlier, self._last = self._last, sample
         return False
@@ -151,16 +159,18 @@ class Stopping(Observer):
         return self._sample(time, self.steps.side_step(time).reading)
 
     def _sample(self, time: float, reading: Array) -> Sample:
+        if math.isnan(margin := self.margin(time, reading, self._columns)):
+            self.doubts.setdefault("undefined", time)
+        return Sample(time, margin)
+
+    def margin(self, time: float, reading: Array, columns: Callable[[Array, Array], Columns]) -> float:
         """The tree was lowered once, where `real.evaluate` would do that in every step."""
         times, values = np.array([time]), dict[tree.Node, Any]()
         with np.errstate(all="ignore"):
-            symbols = {**self._numbers, **self._columns(times, reading[None]), "t": times}
+            symbols = {**self._numbers, **columns(times, reading[None]), "t": times}
             for node in self._nodes:
                 if node.kind == tree.CALL:
                     values[node] = PRIMITIVES[node.head].evaluate(*map(values.get, node.arguments))
                 else:
                     values[node] = symbols[node.head] if node.kind == tree.SYMBOL else node.head
-        margin = float(values[self._nodes[-1]][0])
-        if math.isnan(margin):
-            self.doubts.setdefault("undefined", time)
-        return Sample(time, margin)
+        return float(values[self._nodes[-1]][0])

@@ -103,6 +103,12 @@ def add_members(ticket: Ticket, options: Options) -> None:
         ledger.add(stack)
 
 
+def members_run(directory: RunDirectory) -> int:
+    """Count them in the ledger, since the tasks of a job array do not write the status."""
+    status = directory.read_status()
+    return sum(map(len, Ledger(directory, _tag(status)).nodes())) if status else 0
+
+
 def _tag(status: dict[str, Any]) -> str:
     """Return a name for all that the statistics depend on, and that may change in one directory."""
     text = repr((status["run_id"], status["end"], status.get(_CHECKS_ALL, False)))
