@@ -3,6 +3,7 @@
 import gc
 import json
 import math
+import pickle
 import tempfile
 from functools import partial
 from types import SimpleNamespace
@@ -176,6 +177,7 @@ def test_a_sweep_of_functions_as_a_job_array_and_as_xarray():
         ({"coefficients": X}, r"initial.u: Coefficients of degree n have the shape"),
         ({"coefficients": np.array([["a"]])}, "must hold numbers"),
         (object(), "is not data"),
+        ({"expression": np.sin}, "a function can stand only for data"),
         (lambda lat, lon: lat, "called with three arrays"),
         (lambda x, y, z: math.sin(x), "called with three arrays"),
         (lambda x, y, z: x[0], "returned an array of shape"),
@@ -212,8 +214,8 @@ def test_the_eigenvalues_of_any_operator():
         ns.operator_eigenvalues({"detla": 1}, 5)
 
 
-def test_a_result_in_memory_is_drawn_and_exported():
-    run = ns.solve(SAVED)
+def test_a_result_in_memory_is_pickled_drawn_and_exported():
+    run = pickle.loads(pickle.dumps(ns.solve(SAVED | {"initial": {"u": lambda x, y, z: z}})))
     assert run.plot("diagnostics").axes and run.movie("u.gif", times=[0, "last"], dpi=40).stat().st_size
     with xr.open_dataset(run.export("u.nc", times="last")) as data:
         assert np.array_equal(data.u[0], run.values())

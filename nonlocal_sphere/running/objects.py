@@ -32,7 +32,7 @@ from nonlocal_sphere.transform.coefficients import MAX_DEGREE, norm, power, resi
 
 log = logging.getLogger(__name__)
 
-_DATA = re.compile(r"(sweep\.)?(rhs|(initial|definitions)\.[^.]+)(?P<entry>\.(coefficients|grid|snapshot))?")
+_DATA = re.compile(r"(sweep\.)?(rhs|(initial|definitions)\.[^.[]+)(?P<entry>\.(coefficients|grid|snapshot))?")
 _ACCEPTED = (
     "Give a formula, a function of (x, y, z), an xarray DataArray with latitudes and longitudes, "
     '{"coefficients": U} with an array, or a Run.'
@@ -76,6 +76,10 @@ class Staging:
         if isinstance(error, InputError):
             error.args = (self.unnamed(str(error)),)
 
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A result may go to another process, which does not own the folder."""
+        return Staging, ()
+
     def __bool__(self) -> bool:
         return self._is_used
 
@@ -83,7 +87,7 @@ class Staging:
         """Return the spec and its overrides as plain data, with files in place of the objects."""
         if not isinstance(source, str | Path | Mapping):
             raise InputError(
-                f"A spec is a dict or the path of a YAML file, and this is a {type(source).__name__}."
+                f"A spec is a dict or the path of a YAML file, and this is of type {type(source).__name__}."
             )
         if not isinstance(overrides, Mapping | None):
             raise InputError('overrides: give a dict of dotted keys, as in {"time.end": 4}.')
@@ -158,10 +162,14 @@ def _plain(node: Any, key: str, write: Writer, depth: int = 0) -> Any:
                 raise InputError(f"{_described(node)} cannot stand here. {_ACCEPTED}")
         written = write(key, node)
         return written[entry] if entry else written
+    if callable(node):
+        raise InputError(
+            f"{key}: a function can stand only for data, as in {{'initial': {{'u': function}}}}. Give a formula as text."
+        )
     if isinstance(node, Mapping):
         return {k: _plain(v, f"{key}.{k}".lstrip("."), write, depth + 1) for k, v in node.items()}
     if isinstance(node, list | tuple | range | np.ndarray) and len(node) <= MAX_VALUES:
-        return [_plain(item, key if is_list_of_choices else "[]", write, depth + 3) for item in node]
+        return [_plain(item, key if is_list_of_choices else f"{key}[]", write, depth + 3) for item in node]
     return node
 
 
@@ -177,7 +185,9 @@ def _entry_for(value: Any) -> str:
 
 def _described(value: Any) -> str:
     return (
-        f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
+        f"an array of shape {value.shape}"
+        if isinstance(value, np.ndarray)
+        else f"an object of type {type(value).__name__}"
     )
 
 

@@ -9,14 +9,13 @@ import io
 import os
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from itertools import count
 from pathlib import Path, PurePosixPath
-from types import SimpleNamespace
 from typing import Any, cast
 
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.errors import InputError
 
 
 class Dataset:
@@ -25,7 +24,10 @@ class Dataset:
     def __init__(self, values: Array) -> None:
         self._values, self.shape, self.dtype = values, values.shape, values.dtype
         self.attrs: dict[str, Any] = {}
-        self.dims = [SimpleNamespace(attach_scale=lambda _scale: None)] * values.ndim
+
+    @property
+    def dims(self) -> list["Dataset"]:
+        return [self] * len(self.shape)
 
     def __len__(self) -> int:
         return len(self._values)
@@ -39,8 +41,10 @@ class Dataset:
     def asstr(self) -> "Dataset":
         return self
 
-    def make_scale(self, _name: str) -> None:
+    def make_scale(self, _scale: object) -> None:
         """Only other programs need to know a dataset's coordinates."""
+
+    attach_scale = make_scale
 
 
 class Group(dict[str, Any]):
@@ -82,7 +86,7 @@ class MemoryPath:
     parts: tuple[str, ...] = ("(memory)",)
     folders: dict[tuple[str, ...], dict[str, Any]] = field(default_factory=dict, compare=False, repr=False)
     """Each folder's entries by name: bytes, a `Group`, or None for a folder. All its paths share them."""
-    root: int = field(default_factory=count().__next__)
+    root: bytes = field(default_factory=lambda: os.urandom(8), repr=False)
     """It tells the paths of one run from those of another."""
 
     def __truediv__(self, name: str) -> "MemoryPath":
@@ -161,4 +165,8 @@ def is_in_memory(path: object) -> bool:
 
 def as_path(path: str | Path) -> Path:
     """Return `Path(path)`, or a path in memory as it is."""
+    if not isinstance(path, str | os.PathLike | MemoryPath):
+        raise InputError(
+            f"A run is a Run or the path of its directory, and this is of type {type(path).__name__}."
+        )
     return cast(Path, path) if is_in_memory(path) else Path(path)

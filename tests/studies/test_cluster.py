@@ -122,3 +122,17 @@ def test_members_outlive_more_workers_than_dask_allows(solve, cluster):
     said = study.communicate()[1]
     assert study.returncode == 0 and "Resuming from" in cluster.log(), said
     assert contents(cluster.out) == contents(solve(spec).path)
+
+
+@pytest.mark.paper
+def test_an_ensemble_has_the_same_bits_on_a_cluster(solve, cluster):
+    spec = ALLEN_CAHN | {"noise": {"u": {"amplitude": 0.1, "degree": 2}}, "ensemble": {"members": 70}}
+    cluster.worker()
+    cluster.worker()
+    study = cluster.study(spec)
+    study.communicate(timeout=120)
+    here, there = (
+        {key: data for key, data in contents(path).items() if not key[0].startswith("statistics")}
+        for path in (solve(spec).path, cluster.out)
+    )
+    assert study.returncode == 0 and here == there

@@ -3,6 +3,7 @@
 import math
 from functools import reduce
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -31,14 +32,10 @@ BROWNIAN = {
 RANDOM = {"degree": 15, "equations": {"u": "-u"}, "initial": {"u": {"random": {"degree": 1}}}}
 
 
-def results(directory):
-    return {key: data for key, data in contents(directory).items() if key[0].startswith(("s", "d"))} | {
-        key: None for key in contents(directory) if key[0].startswith("statistics")
-    }
-
-
 def without_the_ledger(directory):
-    return {key: data for key, data in results(directory).items() if data is not None}
+    """The ensemble's own results."""
+    found = contents(directory).items()
+    return {key: data for key, data in found if key[0].startswith(("snapshots", "diagnostics", "sweep"))}
 
 
 def test_the_energy_of_a_forced_linear_equation():
@@ -69,6 +66,7 @@ def test_the_energy_of_a_forced_linear_equation():
             "output": {"fields": ["w"], "diagnostics_every": 2},
         },
         NOISY | {"definitions": {"a": {"random": {"degree": 1}}}, "equations": {"u": "lap(u) + a*u"}},
+        NOISY | {"discretization": "nodal"},
         RANDOM | {"time": {"end": 1}, "accuracy": 1e-3, "output": {"every": 0.5}},
     ],
 )
@@ -124,6 +122,7 @@ def test_a_later_end_and_a_damaged_file(tmp_path, solve, keep):
     assert not ns.open_run(out).members and not list(out.glob("statistics/*.h5"))
 
 
+@pytest.mark.paper
 def test_a_killed_ensemble_resumes(tmp_path, solve):
     spec = NOISY | {"ensemble": {"members": 40}, "output": {"checkpoint_seconds": 0}}
     out, path = tmp_path / "killed", write_spec(tmp_path, spec)
@@ -168,12 +167,23 @@ def test_members_that_fail_are_named_and_left_out(tmp_path):
     assert run.diagnostics["u_mean"][-1] == pytest.approx(np.mean(others / (1 - others)), rel=1e-4)
 
 
-def test_an_unstable_step_that_stays_finite_is_found(tmp_path):
-    spec = RANDOM | {"equations": {"u": "-(30 + z)*u"}, "time": {"end": 1, "step": 0.2}}
+def test_an_unstable_step_that_stays_finite_is_found():
+    spec = RANDOM | {"equations": {"u": "-30*u*(1 + z^2)"}, "time": {"end": 1, "step": 0.2}}
     with pytest.raises(ns.ResourceError, match=r"(?s)3 of 3 members failed.*unstable"):
-        ns.run(
-            spec | {"equations": {"u": "-30*u*(1 + z^2)"}, "ensemble": {"members": 3}}, tmp_path, threads=1
-        )
+        ns.solve(spec | {"ensemble": {"members": 3}}, threads=1)
+
+
+def test_the_pictures_show_the_statistics(tmp_path):
+    spec = NOISY | {"time": {"end": 0.2, "step": 0.02, "stop": "u_mean > 0.02"}, "ensemble": {"members": 12}}
+    run = ns.solve(spec, threads=1)
+    density, left = (axes.lines[0].get_xydata() for axes in run.plot().axes)
+    share = run.sweep["stop_met"].mean()
+    assert 0 < share < 1 and np.trapezoid(density[:, 1], density[:, 0]) == pytest.approx(share)
+    assert left[-1] == pytest.approx([0.2, 1 - share])
+    spread = run.plot("diagnostics", field="u_l2").axes[0].collections[0].get_paths()[0].vertices
+    assert np.ptp(spread[spread[:, 0] == 0.2, 1]) == pytest.approx(2 * run.sweep["u_l2"].std(ddof=1))
+    with h5py.File(run.export(tmp_path / "u.nc", times="last")) as file:
+        assert np.array_equal(file["u_variance"][0], run.values("u_variance"))
 
 
 def test_a_sweep_of_ensembles():
