@@ -13,9 +13,11 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 import nonlocal_sphere as ns
-from tests.support import ALLEN_CAHN, contents, nlsphere, write_spec
+from nonlocal_sphere.cli import app
+from tests.support import ALLEN_CAHN, contents, write_spec
 
 HEAT = {"degree": 7, "equations": {"u": "lap(u)"}, "initial": {"u": "z"}, "time": {"end": 1, "step": 0.25}}
 SAVED = HEAT | {"output": {"every": 0.2}}
@@ -140,7 +142,7 @@ def test_objects_are_kept_so_that_the_command_line_goes_on(tmp_path):
     gc.collect()
     assert [path.name for path in tmp_path.iterdir()] == ["first"]
     (tmp_path / "first").rename("moved")
-    assert nlsphere("resume", "moved", "--until", 3).returncode == 0
+    assert CliRunner().invoke(app, ["resume", "moved", "--until", "3"]).exit_code == 0
     run = ns.run("moved/spec.yaml", "again")
     assert run.values_at([90, 0], 0) == pytest.approx([4, 4])
     assert run.values_at(90, 0, "v") == pytest.approx(math.exp(-2))
@@ -196,7 +198,7 @@ def test_wrong_data_is_explained(tmp_path, data, words):
 
 def test_the_functions_return_what_the_commands_print(tmp_path):
     def printed(*arguments):
-        return json.loads(nlsphere(*arguments, "--json").stdout)
+        return json.loads(CliRunner().invoke(app, [*map(str, arguments), "--json"]).stdout)
 
     path = write_spec(tmp_path, ALLEN_CAHN, degree=7)
     run = ns.run(path, "a")

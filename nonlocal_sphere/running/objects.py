@@ -164,7 +164,8 @@ def _plain(node: Any, key: str, write: Writer, depth: int = 0) -> Any:
         return written[entry] if entry else written
     if callable(node):
         raise InputError(
-            f"{key}: a function can stand only for data, as in {{'initial': {{'u': function}}}}. Give a formula as text."
+            f"{key}: a function can stand only for data, as in {{'initial': {{'u': function}}}}. "
+            "Give a formula as text."
         )
     if isinstance(node, Mapping):
         return {k: _plain(v, f"{key}.{k}".lstrip("."), write, depth + 1) for k, v in node.items()}

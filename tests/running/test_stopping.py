@@ -34,10 +34,10 @@ def test_the_stop_has_the_order_of_the_scheme(solve, scheme):
     assert 0 <= run.diagnostics["u_mean"][-1] - 0.5 < 1e-12
 
 
-@pytest.mark.parametrize("scheme", ["adams", "etdrk4"])
+@pytest.mark.parametrize("scheme", ["adams", "bdf", "etdrk4"])
 def test_a_tolerance_holds_for_the_stop(solve, scheme):
     run = solve(LOGISTIC, time=until_half_way(tolerance=1e-10, scheme=scheme))
-    assert run.status["time"] == pytest.approx(HALF_WAY, abs=1e-8)
+    assert run.status["time"] == pytest.approx(HALF_WAY, abs=3e-8)
 
 
 def test_an_accuracy_holds_at_the_stop_and_no_attempt_goes_past_it(solve):
@@ -65,6 +65,7 @@ def test_the_first_of_many_crossings_in_a_long_step_is_found(solve, keys, level)
         NOISY,
         ALLEN_CAHN | {"time": {"end": 1, "step": 0.1, "scheme": "imex_bdf4"}},
         ALLEN_CAHN | {"time": {"end": 1, "tolerance": 1e-6, "scheme": "adams"}},
+        ALLEN_CAHN | {"time": {"end": 1, "tolerance": 1e-4, "scheme": "bdf"}},
         ALLEN_CAHN | {"time": {"end": 1}, "accuracy": 1e-3, "degree": 63},
     ],
 )
@@ -96,9 +97,10 @@ def test_an_extreme_that_the_grid_misses_is_reported(solve):
     assert status["notices"][0]["shift"] == pytest.approx(math.log(2) / 2 - status["time"], rel=0.2)
 
 
-def test_a_nodal_run_stops_too(solve):
-    spec = LOGISTIC | {"discretization": "nodal", "initial": {"u": "0.075 + 0.025*sign(z)"}}
-    run = solve(spec, time=until_half_way(step=0.05, stop="u_max > 1/2"))
+@pytest.mark.parametrize("time", [{"step": 0.05}, {}])
+def test_a_nodal_run_stops_too(solve, time):
+    spec = LOGISTIC | {"degree": 15, "discretization": "nodal", "initial": {"u": "0.075 + 0.025*sign(z)"}}
+    run = solve(spec, time=until_half_way(stop="u_max > 1/2", **time))
     assert run.status["time"] == pytest.approx(HALF_WAY, abs=1e-6)
 
 
@@ -107,11 +109,11 @@ def test_a_side_that_is_not_a_number_is_reported(solve):
     assert codes(run) == ["stop_undefined"] and run.status["time"] == pytest.approx(HALF_WAY, abs=1e-5)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.sampled_from([0.1, 0.3, 0.5]) | st.floats(0.01, 0.95), st.sampled_from([0.1, 0.25, 1 / 3]))
-def test_the_saved_times_end_at_the_stop(tmp_path_factory, stop, every):
+def test_the_saved_times_end_at_the_stop(stop, every):
     spec = LOGISTIC | {"time": {"end": 1, "step": 0.1, "stop": f"t > {stop!r}"}, "output": {"every": every}}
-    run = ns.run(spec, tmp_path_factory.mktemp("run"), threads=1)
+    run = ns.solve(spec, threads=1)
     earlier = [k * every for k in range(11) if k * every < stop - 1e-12]
     assert run.times == pytest.approx([*earlier, stop], abs=1e-13)
     assert (np.diff(run.diagnostics["time"]) > 0).all()

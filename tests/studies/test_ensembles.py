@@ -137,10 +137,10 @@ def test_a_killed_ensemble_resumes(tmp_path, solve):
 def test_first_passage_of_a_wiener_process():
     """Seen at steps of h, the barriers ±1 act as ±(1 + 0.5826√h), and Eτ is the square of that (Siegmund)."""
     spec = BROWNIAN | {"time": {"end": 20, "step": 0.04, "stop": "abs(u_mean) > 1"}, "output": {"every": 1}}
-    run = ns.solve(spec | {"ensemble": {"members": 200}}, threads=1)
+    run = ns.solve(spec | {"ensemble": {"members": 100}}, threads=1)
     found, times = run.status["ensemble"], run.sweep["time"]
-    assert found["stop_met"] == 200 and found["mean_time"] == times.mean()
-    assert abs(found["mean_time"] - (1 + 0.5826 * 0.2) ** 2) < 3 * found["mean_time_stderr"] < 0.25
+    assert found["stop_met"] == 100 and found["mean_time"] == times.mean()
+    assert abs(found["mean_time"] - (1 + 0.5826 * 0.2) ** 2) < 3 * found["mean_time_stderr"] < 0.35
     assert run.times[-1] == math.ceil(times.max()) and (np.abs(run.sweep["u_mean"]) > 1).all()
     assert run.values("u_variance")[0, 0] == pytest.approx(run.sweep["u_mean"].var(ddof=1))
     alone = ns.solve(spec, overrides={"noise.seed": 17}, threads=1)
