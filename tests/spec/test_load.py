@@ -167,7 +167,7 @@ def test_overrides(load):
     ("setting", "message"),
     [
         ("parameters.epsilon=", "the value is empty"),
-        ("time.stp=null", "Did you mean 'step'"),
+        ("time.stepp=null", "Did you mean 'step'"),
         ("parameters.epsilom=null", "no such key"),
         ("operator.delta=2", "the sweep sets this key"),
         ("output.times=0.25,0.5", "needs brackets"),
