@@ -75,9 +75,11 @@ def main(members: int = 1000) -> None:
         whole = 1e3 * cpu_seconds(partial(ensemble, spec, members, 1)) / members
         row([name, bare, whole - bare, whole / bare])
     print()
-    header("Members", "One job, s", "Two jobs, s", "Gain")
-    one, two = (seconds(partial(ensemble, NOISY, members, jobs)) for jobs in (1, 2))
-    row([members, one, two, one / two])
+    header(f"Steps of each of {members} members", "One job, s", "Two jobs, s", "Gain")
+    for steps in (STEPS, 4 * STEPS):
+        spec = NOISY | {"time": {"end": steps * STEP, "step": STEP}}
+        one, two = (seconds(partial(ensemble, spec, members, jobs)) for jobs in (1, 2))
+        row([steps, one, two, one / two])
 
 
 if __name__ == "__main__":

@@ -25,6 +25,9 @@ from nonlocal_sphere.storage.directory import RunDirectory
 
 log = logging.getLogger(__name__)
 
+_SMALL_BYTES = 150e6
+"""This is little more than the process holds already. Asking what is free would slow down `solve`."""
+
 
 def _equilibrium(spec: Any, options: Options) -> Job:
     from nonlocal_sphere.running.jobs.equilibrium import Equilibrium  # SciPy's solvers are slow to import.
@@ -86,16 +89,7 @@ def launch(
         return directory.path
     with options.stop.setting_up(), about(label):
         job = make(spec, options)
-        needs = job.needs()
-        if directory.is_in_memory:
-            require_memory(
-                sum(needs), f"{memory_remedy(spec)} Or use `run`, which keeps the results on disk."
-            )
-        else:
-            if not options.scheduler:
-                require_memory(needs.memory, memory_remedy(spec))
-            written = directory.bytes_used() if not is_numbered and directory.holds_a_run() else 0
-            require_disk(needs.disk - written, directory.path)
+        _require_room(job, directory, is_numbered)
         job.prepare(directory if resumed else None)
         inputs = digests(spec)
         if not (resumed and directory.read_status().get("inputs")):
@@ -114,6 +108,18 @@ def launch(
         job.notices += [Notice("data_file", note) for note in notes]
         _execute(job, Journal(directory, options, time.perf_counter() - start), inputs)
     return directory.path
+
+
+def _require_room(job: Job, directory: RunDirectory, is_new: bool) -> None:
+    needs, remedy = job.needs(), memory_remedy(job.spec)
+    if directory.is_in_memory:
+        if sum(needs) > _SMALL_BYTES:
+            require_memory(sum(needs), f"{remedy} Or use `run`, which keeps the results on disk.")
+        return
+    if not job.options.scheduler:
+        require_memory(needs.memory, remedy)
+    written = directory.bytes_used() if not is_new and directory.holds_a_run() else 0
+    require_disk(needs.disk - written, directory.path)
 
 
 def _execute(job: Job, journal: Journal, inputs: dict[str, str]) -> None:

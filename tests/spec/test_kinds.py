@@ -190,3 +190,15 @@ def test_a_users_name_hides_a_built_in(section, name):
 def test_one_mistake_gets_one_message(data, settings, message):
     with pytest.raises(InputError, match=f"^spec: {message}[^\n]*$"):
         load_spec(data, settings)
+
+
+def test_the_factor_of_the_noise_is_a_scalar_of_the_state():
+    def loaded(**keys):
+        noise = {"u": {"amplitude": 1, **keys}}
+        spec = {"degree": 3, "equations": {"u": "a*u"}, "initial": {"u": 1}, "time": {"end": 1, "step": 1}}
+        return load_spec(spec | {"parameters": {"a": 1}, "noise": noise})
+
+    assert loaded(factor="a*t*u").formulas.factors["u"].symbols == {"a", "t", "u"}
+    assert to_data(loaded())["noise"]["u"] == {"amplitude": 1}
+    with pytest.raises(InputError, match=r"noise\.u\.factor: .*vector"):
+        loaded(factor="grad(u)")

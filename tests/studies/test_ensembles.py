@@ -66,7 +66,8 @@ def test_the_energy_of_a_forced_linear_equation():
             "output": {"fields": ["w"], "diagnostics_every": 2},
         },
         NOISY | {"definitions": {"a": {"random": {"degree": 1}}}, "equations": {"u": "lap(u) + a*u"}},
-        NOISY | {"discretization": "nodal"},
+        NOISY
+        | {"discretization": "nodal", "noise": {"u": {"amplitude": 0.5, "degree": 2, "factor": "1 + u"}}},
         RANDOM | {"time": {"end": 1}, "accuracy": 1e-3, "output": {"every": 0.5}},
     ],
 )
@@ -86,6 +87,13 @@ def test_the_statistics_are_those_of_the_members_own_runs(solve, spec):
     assert plain.diagnostics["u_l2"][-1] == pytest.approx(last.mean())
     assert plain.diagnostics["u_l2_stderr"][-1] == pytest.approx(last.std(ddof=1) / math.sqrt(3))
     assert plain.diagnostics["time"][-1] == plain.times[-1] == spec["time"]["end"]
+
+
+def test_members_that_start_from_one_snapshot_have_their_own_draws():
+    spec = {"degree": 3, "discretization": "nodal", "equations": {"u": 0}, "time": {"end": 0, "step": 1}}
+    start = {"snapshot": ns.solve(spec | {"initial": {"u": "z"}}), "random": {"degree": 1}}
+    run = ns.solve(spec | {"initial": {"u": start}, "ensemble": {"members": 20}}, threads=1)
+    assert len(set(run.sweep["u_mean"])) == 20
 
 
 def test_the_bits_do_not_depend_on_how_the_members_were_shared_out(tmp_path, solve):

@@ -19,8 +19,9 @@ from nonlocal_sphere.running.observers.lineage import earlier_seeds
 from nonlocal_sphere.running.observers.observer import Observer, Output
 from nonlocal_sphere.running.observers.steady import Steady
 from nonlocal_sphere.running.options import Options
+from nonlocal_sphere.spec.load import load_spec
 from nonlocal_sphere.spec.schema import EvolveSpec
-from nonlocal_sphere.spec.seeds import member_seed
+from nonlocal_sphere.spec.seeds import member_data, member_seed
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.fixed import FixedSteps
 from nonlocal_sphere.stepping.memo import remembering
@@ -53,10 +54,10 @@ class Repeated(Evolution):
     """
 
     def __init__(self, spec: EvolveSpec, options: Options) -> None:
-        super().__init__(spec, options)
-        self._earlier = earlier_seeds(spec)
-        self.problem.spec = self.spec = self._seeded(spec, 0)
-        self._ensemble = spec
+        first = load_spec(member_data(spec, 0))
+        assert isinstance(first, EvolveSpec)
+        super().__init__(first, options)
+        self._ensemble, self._earlier = spec, earlier_seeds(spec)
         vars(self.problem)["sampled"] = remembering(self.problem.sampled)  # Only the random data changes.
         self.prepare(None)
         self._first: Saved | None = None
@@ -73,8 +74,10 @@ class Repeated(Evolution):
             steps.noise.seed = member_seed(spec.noise.seed, number)
             if steps.noise.seed in self._earlier or self._lineage.repeats:
                 return None
-        if any(data.random for data in spec.initial.values()):
-            self.problem.spec = self._seeded(spec, number)
+        seeds = {name: data.random.seed for name, data in spec.initial.items() if data.random}
+        for name, seed in seeds.items():  # In place, since the problem knows its data by their identity.
+            vars(self.spec.initial[name].random)["seed"] = member_seed(seed, number)
+        if seeds:
             self._start, self._first = self._beginning(), None
         keeping, rows = _Keeping(self._saved), _Rows()
         history = History(
@@ -110,18 +113,6 @@ class Repeated(Evolution):
         if self.spec.is_nodal:
             return series, {name: fields[name + AT + GRID] for name in series}
         return series, {name: self._sampler.on_grid(series[name], self._nlon) for name in series}
-
-    @staticmethod
-    def _seeded(spec: EvolveSpec, number: int) -> EvolveSpec:
-        """Return the spec with this member's seeds. Reading it anew would take a millisecond or more."""
-
-        def reseeded(section: Any) -> Any:
-            return section and section.model_copy(update={"seed": member_seed(section.seed, number)})
-
-        initial = {
-            k: data.model_copy(update={"random": reseeded(data.random)}) for k, data in spec.initial.items()
-        }
-        return spec.model_copy(update={"initial": initial, "noise": reseeded(spec.noise)})
 
 
 class _Keeping(Observer):
