@@ -3,6 +3,7 @@
 import gc
 import json
 import math
+import pickle
 import tempfile
 from functools import partial
 from types import SimpleNamespace
@@ -12,9 +13,11 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 import nonlocal_sphere as ns
-from tests.support import ALLEN_CAHN, contents, nlsphere, write_spec
+from nonlocal_sphere.cli import app
+from tests.support import ALLEN_CAHN, contents, write_spec
 
 HEAT = {"degree": 7, "equations": {"u": "lap(u)"}, "initial": {"u": "z"}, "time": {"end": 1, "step": 0.25}}
 SAVED = HEAT | {"output": {"every": 0.2}}
@@ -139,7 +142,7 @@ def test_objects_are_kept_so_that_the_command_line_goes_on(tmp_path):
     gc.collect()
     assert [path.name for path in tmp_path.iterdir()] == ["first"]
     (tmp_path / "first").rename("moved")
-    assert nlsphere("resume", "moved", "--until", 3).returncode == 0
+    assert CliRunner().invoke(app, ["resume", "moved", "--until", "3"]).exit_code == 0
     run = ns.run("moved/spec.yaml", "again")
     assert run.values_at([90, 0], 0) == pytest.approx([4, 4])
     assert run.values_at(90, 0, "v") == pytest.approx(math.exp(-2))
@@ -176,6 +179,7 @@ def test_a_sweep_of_functions_as_a_job_array_and_as_xarray():
         ({"coefficients": X}, r"initial.u: Coefficients of degree n have the shape"),
         ({"coefficients": np.array([["a"]])}, "must hold numbers"),
         (object(), "is not data"),
+        ({"expression": np.sin}, "a function can stand only for data"),
         (lambda lat, lon: lat, "called with three arrays"),
         (lambda x, y, z: math.sin(x), "called with three arrays"),
         (lambda x, y, z: x[0], "returned an array of shape"),
@@ -194,14 +198,14 @@ def test_wrong_data_is_explained(tmp_path, data, words):
 
 def test_the_functions_return_what_the_commands_print(tmp_path):
     def printed(*arguments):
-        return json.loads(nlsphere(*arguments, "--json").stdout)
+        return json.loads(CliRunner().invoke(app, [*map(str, arguments), "--json"]).stdout)
 
     path = write_spec(tmp_path, ALLEN_CAHN, degree=7)
     run = ns.run(path, "a")
     assert ns.verify(ns.solve(path)) == printed("verify", "a")
     assert ns.compare(run, ns.run(path, "b", overrides={"degree": 9}).path) == printed("compare", "a", "b")
     assert ns.stability(HEAT)["growth_rate"] == pytest.approx([-l * (l + 1) for l in range(8)])
-    assert dict(ns.check(path)["plan"])["time"] == "etdrk4 to t = 1, in steps of 0.1"
+    assert ns.check(path)["plan"] == printed("check", path)["plan"]
 
 
 def test_the_eigenvalues_of_any_operator():
@@ -212,8 +216,8 @@ def test_the_eigenvalues_of_any_operator():
         ns.operator_eigenvalues({"detla": 1}, 5)
 
 
-def test_a_result_in_memory_is_drawn_and_exported():
-    run = ns.solve(SAVED)
+def test_a_result_in_memory_is_pickled_drawn_and_exported():
+    run = pickle.loads(pickle.dumps(ns.solve(SAVED | {"initial": {"u": lambda x, y, z: z}})))
     assert run.plot("diagnostics").axes and run.movie("u.gif", times=[0, "last"], dpi=40).stat().st_size
     with xr.open_dataset(run.export("u.nc", times="last")) as data:
         assert np.array_equal(data.u[0], run.values())

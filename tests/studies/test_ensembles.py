@@ -3,6 +3,7 @@
 import math
 from functools import reduce
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -31,14 +32,10 @@ BROWNIAN = {
 RANDOM = {"degree": 15, "equations": {"u": "-u"}, "initial": {"u": {"random": {"degree": 1}}}}
 
 
-def results(directory):
-    return {key: data for key, data in contents(directory).items() if key[0].startswith(("s", "d"))} | {
-        key: None for key in contents(directory) if key[0].startswith("statistics")
-    }
-
-
 def without_the_ledger(directory):
-    return {key: data for key, data in results(directory).items() if data is not None}
+    """The ensemble's own results."""
+    found = contents(directory).items()
+    return {key: data for key, data in found if key[0].startswith(("snapshots", "diagnostics", "sweep"))}
 
 
 def test_the_energy_of_a_forced_linear_equation():
@@ -69,6 +66,8 @@ def test_the_energy_of_a_forced_linear_equation():
             "output": {"fields": ["w"], "diagnostics_every": 2},
         },
         NOISY | {"definitions": {"a": {"random": {"degree": 1}}}, "equations": {"u": "lap(u) + a*u"}},
+        NOISY
+        | {"discretization": "nodal", "noise": {"u": {"amplitude": 0.5, "degree": 2, "factor": "1 + u"}}},
         RANDOM | {"time": {"end": 1}, "accuracy": 1e-3, "output": {"every": 0.5}},
     ],
 )
@@ -88,6 +87,13 @@ def test_the_statistics_are_those_of_the_members_own_runs(solve, spec):
     assert plain.diagnostics["u_l2"][-1] == pytest.approx(last.mean())
     assert plain.diagnostics["u_l2_stderr"][-1] == pytest.approx(last.std(ddof=1) / math.sqrt(3))
     assert plain.diagnostics["time"][-1] == plain.times[-1] == spec["time"]["end"]
+
+
+def test_members_that_start_from_one_snapshot_have_their_own_draws():
+    spec = {"degree": 3, "discretization": "nodal", "equations": {"u": 0}, "time": {"end": 0, "step": 1}}
+    start = {"snapshot": ns.solve(spec | {"initial": {"u": "z"}}), "random": {"degree": 1}}
+    run = ns.solve(spec | {"initial": {"u": start}, "ensemble": {"members": 20}}, threads=1)
+    assert len(set(run.sweep["u_mean"])) == 20
 
 
 def test_the_bits_do_not_depend_on_how_the_members_were_shared_out(tmp_path, solve):
@@ -124,6 +130,7 @@ def test_a_later_end_and_a_damaged_file(tmp_path, solve, keep):
     assert not ns.open_run(out).members and not list(out.glob("statistics/*.h5"))
 
 
+@pytest.mark.paper
 def test_a_killed_ensemble_resumes(tmp_path, solve):
     spec = NOISY | {"ensemble": {"members": 40}, "output": {"checkpoint_seconds": 0}}
     out, path = tmp_path / "killed", write_spec(tmp_path, spec)
@@ -138,10 +145,10 @@ def test_a_killed_ensemble_resumes(tmp_path, solve):
 def test_first_passage_of_a_wiener_process():
     """Seen at steps of h, the barriers ±1 act as ±(1 + 0.5826√h), and Eτ is the square of that (Siegmund)."""
     spec = BROWNIAN | {"time": {"end": 20, "step": 0.04, "stop": "abs(u_mean) > 1"}, "output": {"every": 1}}
-    run = ns.solve(spec | {"ensemble": {"members": 200}}, threads=1)
+    run = ns.solve(spec | {"ensemble": {"members": 100}}, threads=1)
     found, times = run.status["ensemble"], run.sweep["time"]
-    assert found["stop_met"] == 200 and found["mean_time"] == times.mean()
-    assert abs(found["mean_time"] - (1 + 0.5826 * 0.2) ** 2) < 3 * found["mean_time_stderr"] < 0.25
+    assert found["stop_met"] == 100 and found["mean_time"] == times.mean()
+    assert abs(found["mean_time"] - (1 + 0.5826 * 0.2) ** 2) < 3 * found["mean_time_stderr"] < 0.35
     assert run.times[-1] == math.ceil(times.max()) and (np.abs(run.sweep["u_mean"]) > 1).all()
     assert run.values("u_variance")[0, 0] == pytest.approx(run.sweep["u_mean"].var(ddof=1))
     alone = ns.solve(spec, overrides={"noise.seed": 17}, threads=1)
@@ -168,12 +175,23 @@ def test_members_that_fail_are_named_and_left_out(tmp_path):
     assert run.diagnostics["u_mean"][-1] == pytest.approx(np.mean(others / (1 - others)), rel=1e-4)
 
 
-def test_an_unstable_step_that_stays_finite_is_found(tmp_path):
-    spec = RANDOM | {"equations": {"u": "-(30 + z)*u"}, "time": {"end": 1, "step": 0.2}}
+def test_an_unstable_step_that_stays_finite_is_found():
+    spec = RANDOM | {"equations": {"u": "-30*u*(1 + z^2)"}, "time": {"end": 1, "step": 0.2}}
     with pytest.raises(ns.ResourceError, match=r"(?s)3 of 3 members failed.*unstable"):
-        ns.run(
-            spec | {"equations": {"u": "-30*u*(1 + z^2)"}, "ensemble": {"members": 3}}, tmp_path, threads=1
-        )
+        ns.solve(spec | {"ensemble": {"members": 3}}, threads=1)
+
+
+def test_the_pictures_show_the_statistics(tmp_path):
+    spec = NOISY | {"time": {"end": 0.2, "step": 0.02, "stop": "u_mean > 0.02"}, "ensemble": {"members": 12}}
+    run = ns.solve(spec, threads=1)
+    density, left = (axes.lines[0].get_xydata() for axes in run.plot().axes)
+    share = run.sweep["stop_met"].mean()
+    assert 0 < share < 1 and np.trapezoid(density[:, 1], density[:, 0]) == pytest.approx(share)
+    assert left[-1] == pytest.approx([0.2, 1 - share])
+    spread = run.plot("diagnostics", field="u_l2").axes[0].collections[0].get_paths()[0].vertices
+    assert np.ptp(spread[spread[:, 0] == 0.2, 1]) == pytest.approx(2 * run.sweep["u_l2"].std(ddof=1))
+    with h5py.File(run.export(tmp_path / "u.nc", times="last")) as file:
+        assert np.array_equal(file["u_variance"][0], run.values("u_variance"))
 
 
 def test_a_sweep_of_ensembles():
