@@ -11,6 +11,7 @@ SECTIONS = {
     "fields": (["benchmarks.fields"], {}),
     "nodal": (["benchmarks.nodal"], {}),
     "records": (["benchmarks.records"], {}),
+    "ensembles": (["benchmarks.ensembles"], {}),
     "avx2": (["benchmarks.steps", "avx2"], {"NUMBA_CPU_NAME": "haswell", "DUCC0_MAX_PSABI_LEVEL": "3"}),
     "aggregation": (["benchmarks.aggregation"], {}),
     "scaling": (["benchmarks.scaling"], {}),
