@@ -143,7 +143,7 @@ class FixedStepCheck(StepCheck):
 
     def _warn(self, code: str, excess: float, **numbers: Any) -> None:
         if not self._failure and not self._notices.has_warned(*_OF_THE_STEP):
-            numbers["is_stiff"] = self._is_stiff()
+            numbers |= self._remedies()
             self._notices.warn(Notice(code, step=self._h, advised_step=self._better_step(excess), **numbers))
 
     def _ending(self) -> Notice:
@@ -187,10 +187,10 @@ class FixedStepCheck(StepCheck):
     def _unstable(self, time: float) -> Notice:
         advised = min(self._better_step(0.0), round_down(self._diagnosis.needed_step))
         found = {"time": time, "step": self._h, "advised_step": advised, "is_unsuited": self._is_unsuited}
-        return Notice("unstable_step", cause="unstable_step", is_stiff=self._is_stiff(), **found)
+        return Notice("unstable_step", cause="unstable_step", **found, **self._remedies())
 
-    def _is_stiff(self) -> bool:
-        return self._stability.is_stiff(*self._diagnosis.sound, self._h)
+    def _remedies(self) -> dict[str, bool]:
+        return self._stability.remedies(*self._diagnosis.sound, self._h)
 
     def _slowness(self, h: float) -> Array:
         """A long stabilized step is slowed down, and so are its halves, which then differ too little."""

@@ -48,6 +48,7 @@ class StepStability:
 
     def __init__(self, ode: Ode, scheme: Scheme, has_noise: bool = False) -> None:
         self._symbol, self._scheme, self._linear = ode.symbol, scheme, Linear(ode.blocks, ode.layout)
+        self._has_noise = has_noise
         self._may_be_implicit = not (has_noise or isinstance(ode.layout, NodalLayout))
         self._degrees = np.arange(ode.layout.degree + 1)
 
@@ -71,12 +72,12 @@ class StepStability:
                 return h / 2 ** (halvings + bool(halvings))
         return h
 
-    def is_stiff(self, u: Array, time: float, h: float) -> bool:
-        """Whether N damps some mode within a fraction of this step, so that implicit steps would help."""
+    def remedies(self, u: Array, time: float, h: float) -> dict[str, bool]:
+        """What a notice needs to advise other steps. Implicit ones help if N damps a mode well within h."""
         slopes = self._symbol.slopes(u, time)
-        if not (slopes.size and self._may_be_implicit) or has_fast_waves(self._symbol, slopes):
-            return False
-        return h * fastest_rate(self._symbol, slopes) > policy.STIFF_STEP
+        may_help = slopes.size and self._may_be_implicit and not has_fast_waves(self._symbol, slopes)
+        is_stiff = may_help and h * fastest_rate(self._symbol, slopes) > policy.STIFF_STEP
+        return {"is_stiff": bool(is_stiff), "has_noise": self._has_noise}
 
     def foreseen(self, u: Array, h: float, end: float) -> Notice | None:
         """An instability that the initial state shows."""
@@ -86,7 +87,7 @@ class StepStability:
         if (excess := self.excess(jacobians, h)) * end / h < math.log(policy.GAIN_OF_AN_UNSTABLE_RUN):
             return None
         advised = round_down(self.stable_step(jacobians, h))
-        found = {"factor": _factor(excess), "advised_step": advised, "is_stiff": self.is_stiff(u, 0.0, h)}
+        found = {"factor": _factor(excess), "advised_step": advised, **self.remedies(u, 0.0, h)}
         return Notice("unstable_step_foreseen", step=h, **found)
 
     def unsuited(self, h: float, end: float) -> Notice | None:
