@@ -2,6 +2,7 @@
 
 python -m tests.hunts.accuracy 1000 0 --jobs 2 --out results.jsonl
 python -m tests.hunts.accuracy --seeds 3,17
+python -m tests.hunts.accuracy 600 --only nodal stiff
 python -m tests.hunts.accuracy --show 17 > case.yaml
 python -m tests.hunts.accuracy --read results.jsonl
 """
@@ -18,7 +19,7 @@ from pathlib import Path
 import yaml
 
 from tests.hunts import verdicts
-from tests.hunts.problems import draw_case
+from tests.hunts.problems import KINDS, choose, draw_case
 from tests.hunts.trial import try_seed
 
 
@@ -30,6 +31,7 @@ def parse_arguments():
     parser.add_argument("--jobs", type=int, default=1, help="how many processes to use")
     parser.add_argument("--seconds", type=float, default=20, help="the wall time allowed for each run")
     parser.add_argument("--seeds", help="these seeds in place of a range, as in 3,17")
+    parser.add_argument("--only", nargs="+", choices=KINDS, default=KINDS, help="skip seeds of other kinds")
     parser.add_argument("--out", type=Path, help="write a line of JSON for each case to this file")
     parser.add_argument("--read", type=Path, help="report on such a file, and run nothing")
     parser.add_argument("--show", type=int, metavar="SEED", help="print the spec of a seed, and run nothing")
@@ -66,7 +68,9 @@ def main():
     else:
         chosen = [int(seed) for seed in options.seeds.split(",")] if options.seeds else None
         seeds = chosen or range(options.first, options.first + options.count)
-        source = hunt(seeds, options.seconds, options.jobs)
+        source = hunt(
+            [seed for seed in seeds if choose(seed)[0] in options.only], options.seconds, options.jobs
+        )
     records = []
     print(verdicts.HEADING)
     with open(options.out or os.devnull, "w") as out:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tests.hunts.points import PointReference
 from tests.hunts.references import DEGREES, Reference
 
 POLE = np.array([0.0, 0.0, 1.0])
@@ -17,7 +18,7 @@ class Case:
     """This is one problem of the hunt."""
 
     spec: dict
-    reference: Reference | None
+    reference: Reference | PointReference | None
     """There is none where the solution blows up, or where no method could follow it."""
     reach: str = "within"
     """It is `within`, `beyond` or `doubtful`. The reference may later cast doubt on `within`."""
@@ -33,9 +34,17 @@ class Case:
     may_rescale: bool = True
     family: str = ""
 
+    @property
+    def is_nodal(self):
+        """Return whether the state is held at points."""
+        return self.spec.get("discretization") == "nodal"
+
 
 class Draw:
-    """These are the random choices of one seed, beginning with the accuracy and the axis."""
+    """These are the random choices of one seed, beginning with the accuracy and the axis.
+
+    A pair of numbers as the seed gives another stream, which is independent of the first.
+    """
 
     def __init__(self, seed):
         self._random = np.random.RandomState(seed)

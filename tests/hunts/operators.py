@@ -1,5 +1,7 @@
 """The eigenvalues of a spec's operators are computed here from their definitions, on the unit sphere."""
 
+from functools import cache
+
 import numpy as np
 
 from tests.hunts.zonal import gauss_rule
@@ -13,7 +15,8 @@ def eigenvalues(operator, degree, parameters):
     if "fractional" in operator:
         return -((l * (l + 1)) ** operator["fractional"])
     if "kernel" in operator:
-        return _convolution(operator["kernel"], degree, parameters)
+        average = _convolution(operator["kernel"], degree, parameters)
+        return average if operator.get("form") == "convolution" else 2 * (average - 1) / (1 - average[1])
     if operator["delta"] == 0:
         return -l * (l + 1)
     return _nonlocal_diffusion(operator["alpha"], operator["delta"], degree)
@@ -27,6 +30,7 @@ def _convolution(kernel, degree, parameters):
     return integrals / integrals[0]
 
 
+@cache
 def _nonlocal_diffusion(alpha, delta, degree):
     """Integrate λ(ℓ) = −4(1 + α) ∫₀¹ Qₗ(1 − δ²w²/2) w^(2α+1) dw, where Qₗ(s) = (1 − Pₗ(s))/(1 − s).
 

@@ -1,10 +1,14 @@
-"""Each seed names one case: its family follows from the seed, and the rest is drawn at random."""
+"""Each seed names one case: its family follows from the seed, and the rest is drawn at random.
+
+An even seed has a second stream of choices. It may put a problem with jumps or a stiff one in place of the
+family, hold the state at nodes, or take implicit steps. The first stream does not depend on it.
+"""
 
 from dataclasses import replace
 
 from tests.hunts import variations
 from tests.hunts.case import Draw
-from tests.hunts.families import linear, manufactured, nonlinear, pointwise, rough, unreachable
+from tests.hunts.families import jumps, linear, manufactured, nonlinear, pointwise, rough, stiff, unreachable
 
 SHARES = {
     linear.diffusion: 4,
@@ -40,21 +44,52 @@ SHARES = {
     unreachable.lost_in_rounding: 1,
     unreachable.blow_up: 1,
 }
-"""These are the cases of each family in any hundred consecutive seeds."""
+"""These are the cases of each family in any hundred consecutive seeds, before some give way to others."""
 FAMILIES = [family for family, share in SHARES.items() for _ in range(share)]
 STRIDE = 37
 """This is prime to the count of slots, so a short range of seeds meets many families."""
+JUMPS = (
+    jumps.fading_jump,
+    jumps.peridynamic_wave,
+    jumps.volume_constraint,
+    jumps.no_flux,
+    jumps.pinned_front,
+    jumps.point_switch,
+)
+STIFF = stiff.stiff_diffusivity, stiff.stiff_rate
+ONLY_MODAL = linear.steady, rough.jump, rough.kink, rough.free_boundary
+"""These have no evolution, or a reference whose series rings."""
+KINDS = "modal", "nodal", "stiff"
+
+
+def choose(seed):
+    """Return the kind of a seed, its family, and its scheme if it comes to have a tolerance."""
+    family, second = FAMILIES[seed * STRIDE % len(FAMILIES)], Draw((seed, 1))
+    if seed % 2:
+        return "modal", family, "adams"
+    if second.chance(0.17):
+        return "nodal", second.one_of(*JUMPS), "adams"
+    if second.chance(0.15) and family not in ONLY_MODAL:
+        return "nodal", family, "adams"
+    if second.chance(0.11):
+        return "stiff", second.one_of(*STIFF), "bdf"
+    return "modal", family, "bdf" if second.chance(0.8) else "adams"
 
 
 def draw_case(seed):
     """Return the case of a seed."""
-    draw, family = Draw(seed), FAMILIES[seed * STRIDE % len(FAMILIES)]
+    draw, (kind, family, scheme) = Draw(seed), choose(seed)
     case = replace(family(draw), family=family.__name__)
     case = variations.with_settings(case, draw)
-    if case.reach != "within":
-        return case
-    if case.may_rescale:
+    may_vary = case.reach == "within" or family in JUMPS
+    if may_vary and case.may_rescale:
         case = variations.rescaled(case, draw)
+    if kind == "nodal":
+        case = variations.with_nodes(case, draw)
+    if not may_vary:
+        return case
     if draw.chance(0.12) and "time" in case.spec and "steady" not in case.spec["time"]:
-        return variations.with_tolerance(case, draw)
-    return variations.with_cap(case, draw) if case.may_cap and draw.chance(0.2) else case
+        return variations.with_tolerance(case, draw, scheme)
+    return (
+        variations.with_cap(case, draw) if case.may_cap and not case.is_nodal and draw.chance(0.2) else case
+    )

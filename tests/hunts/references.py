@@ -12,6 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legval
 from scipy.integrate import ODEintWarning, odeint, solve_ivp
 
 from tests.hunts.operators import eigenvalues
@@ -59,6 +60,21 @@ class Reference:
             return solution
         return self._solve(times, accuracy, TIGHTEST_TOLERANCE)
 
+    def values(self, times, points, accuracy):
+        """Return the values at unit vectors, and their uncertainty, both as [time, field, point]."""
+        axes, *both = self.solve(times, accuracy)
+        scaled = np.stack(both, axis=1) * np.sqrt(np.arange(both[0].shape[-1]) + 0.5)
+        found = np.zeros((*scaled.shape[:3], len(points)), scaled.dtype)
+        for now, term in np.ndindex(axes.shape[:2]):
+            s, where = np.unique(points @ axes[now, term], return_inverse=True)
+            found[now] += legval(s, np.moveaxis(scaled[now, :, :, term], -1, 0))[..., where]
+        return found[:, 0], found[:, 1]
+
+    @staticmethod
+    def add_constant(series, constant):
+        """Add a constant to the first field of what the method returns."""
+        series[:, 0, 0, 0] += np.sqrt(2) * constant
+
     def _solve(self, times, accuracy, tolerance):
         """Raise the degree until the top eighth of the series is far below the accuracy, and then refine."""
         for degree, higher in pairwise(self.degrees):  # noqa: B007
@@ -100,7 +116,7 @@ def at_points(spec, breaks=(), max_step=np.inf, is_stiff=False):
 
     def method(times, resolution):
         rule = gauss_rule(resolution.degree + 1, resolution.degree)
-        start, rates = _formulas(spec, rule.nodes, {"lap": lambda values: 0})
+        start, rates = formulas(spec, rule.nodes, {"lap": lambda values: 0})
         start = start + resolution.perturbation * np.abs(start).max(axis=1, keepdims=True)
 
         def rate(t, y):
@@ -127,7 +143,7 @@ def galerkin(spec, breaks=()):
 
     def method(times, resolution):
         rule = gauss_rule(2 * resolution.degree + 2, resolution.degree)
-        values, rates = _formulas(spec, rule.nodes, _calculus(spec, rule))
+        values, rates = formulas(spec, rule.nodes, _calculus(spec, rule))
         start = np.array([_perturbed(series, resolution) for series in rule.analyze(values)])
 
         def rate(t, y):
@@ -177,7 +193,7 @@ def _calculus(spec, rule):
     }
 
 
-def _formulas(spec, nodes, operators):
+def formulas(spec, nodes, operators):
     """Return the initial values as [field, node], and the rates as a function of (t, values)."""
     scope = FUNCTIONS | operators | spec["parameters"] | {"s": nodes}
     names, kind = list(spec["equations"]), complex if spec.get("complex") else float

@@ -30,6 +30,7 @@ def try_seed(seed, seconds):
     with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
         case = draw_case(seed)
         record = {"seed": seed, "family": case.family, "accuracy": case.spec.get("accuracy")}
+        record |= {"is_nodal": case.is_nodal, "scheme": case.spec.get("time", {}).get("scheme")}
         record |= dict.fromkeys(("estimate", "cause", "error", "uncertainty", "degree"))
         record |= _run(case.spec, Path(folder) / "run", seconds)
         record |= {"reach": case.reach, "causes": list(case.causes)}
@@ -65,7 +66,7 @@ def _compare(case, folder, exit_code):
     if exit_code in (0, 5):
         run = nonlocal_sphere.open_run(folder)
         times = np.array(run.times)
-        found = measure(case, times, run.coefficients)._asdict()
+        found = measure(case, times, run)._asdict()
         found["degree"] = max(len(run.coefficients(time=time)) - 1 for time in times)
         found["lost_times"] = planned is not None and not (
             len(times) == len(planned) and np.allclose(times, planned, rtol=1e-9, atol=0)

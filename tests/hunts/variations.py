@@ -6,8 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from tests.hunts.case import POLE
-from tests.hunts.references import Reference
+from tests.hunts.points import PointReference
 from tests.hunts.zonal import tail_norm
+
+HIGHEST_NODAL_DEGREE = 255
+SMALL_GRIDS = [8, 16], [12, 24], [15, 31], [24, 48], [32, 45]
 
 
 def with_radius(case, radius):
@@ -35,10 +38,10 @@ def with_duration(case, unit):
     spec["equations"] = {name: f"({text})/duration" for name, text in spec["equations"].items()}
     spec["time"] = {"end": spec["time"]["end"] * unit}
     spec["output"] = {key: np.multiply(value, unit).tolist() for key, value in spec["output"].items()}
-    reference = Reference(
-        lambda times, resolution: old.method(times / unit, resolution),
-        lambda time: old.axes(time / unit),
-        old.degrees,
+    reference = replace(
+        old,
+        method=lambda times, *rest: old.method(times / unit, *rest),
+        axes=lambda time: old.axes(time / unit),
     )
     return replace(case, spec=spec, reference=reference)
 
@@ -51,11 +54,11 @@ def with_units(case, size, offset):
     spec["equations"][name] = f"size*({spec['equations'][name]})"
     spec["initial"][name] = f"size*({spec['initial'][name]})" + (" + offset" if offset else "")
 
-    def method(times, resolution):
-        series = old.method(times, resolution)
-        series[:, 0] *= size
-        series[:, 0, 0, 0] += np.sqrt(2) * offset
-        return series
+    def method(*arguments):
+        found = old.method(*arguments)
+        found[:, 0] *= size
+        old.add_constant(found, offset)
+        return found
 
     # The other fields feel the rounding of the offset, which their own size does not excuse.
     magnification = case.magnification * (1 + offset / size * (len(spec["equations"]) > 1))
@@ -98,11 +101,29 @@ def with_cap(case, draw):
     return replace(case, spec=case.spec | {"degree": min(ample, 1023)})
 
 
-def with_tolerance(case, draw):
-    """Replace the accuracy by Adams steps with a tolerance and a degree, which may both be too coarse."""
-    needed = needed_degree(_survey(case), draw.one_of(1e-5, 1e-3, 1e-3, 0.1))
+def with_nodes(case, draw):
+    """Hold the state at nodes, up to a degree that keeps the run cheap, and often on a small output grid."""
+    has_jumps = isinstance(case.reference, PointReference)
+    spec = {"discretization": "nodal", "degree": HIGHEST_NODAL_DEGREE} | case.spec
+    # The reference of a tilted jump has to follow every point of the grid.
+    if draw.chance(0.6) or (has_jumps and draw.axis is not POLE):
+        spec["output"] = spec["output"] | {"grid": draw.one_of(*SMALL_GRIDS)}
+    if case.reach == "within" and not has_jumps:
+        needed = needed_degree(_survey(case), spec["accuracy"] / 100 / case.magnification**0.5)
+        # The companion has half the degree, and a feature that comes and goes may escape the survey.
+        if 2 * needed > HIGHEST_NODAL_DEGREE or case.reference.degrees[0] > HIGHEST_NODAL_DEGREE / 2:
+            return replace(case, spec=spec, reach="doubtful", causes=("degree", *case.causes))
+    return replace(case, spec=spec)
+
+
+def with_tolerance(case, draw, scheme):
+    """Replace the accuracy by steps with a tolerance and a degree, which may both be too coarse."""
+    if isinstance(case.reference, PointReference):
+        needed = min(draw.one_of(15, 31, 63), case.spec["degree"])
+    else:
+        needed = max(needed_degree(_survey(case), draw.one_of(1e-5, 1e-3, 1e-3, 0.1)), int(case.is_nodal))
     spec = {key: value for key, value in case.spec.items() if key != "accuracy"}
-    spec["time"] = spec["time"] | {"scheme": "adams", "tolerance": draw.between(1e-5, 0.1)}
+    spec["time"] = spec["time"] | {"scheme": scheme, "tolerance": draw.between(1e-5, 0.1)}
     return replace(case, spec=spec | {"degree": min(needed + draw.whole(0, 4), 95)})
 
 

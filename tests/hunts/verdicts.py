@@ -53,13 +53,14 @@ def faults(record):
 
 
 HEADING = (
-    " seed family               accuracy    error estimate  ref.err degree reach    exit cause       seconds"
+    " seed family                     accuracy "
+    "   error estimate  ref.err degree reach    exit cause       seconds"
 )
 
 
 def line(record):
     """Return the line of one case, to stand under `HEADING`."""
-    accuracy = "adams" if record["accuracy"] is None else f"{record['accuracy']:.0e}"
+    accuracy = record["scheme"] if record["accuracy"] is None else f"{record['accuracy']:.0e}"
     numbers = (
         "-" if record[key] is None else f"{record[key]:.1e}" for key in ("error", "estimate", "uncertainty")
     )
@@ -67,7 +68,7 @@ def line(record):
         "-" if record[key] is None else record[key] for key in ("degree", "exit_code", "cause")
     )
     return (
-        f"{record['seed']:5} {record['family']:20} {accuracy:>8} {' '.join(f'{n:>8}' for n in numbers)} "
+        f"{record['seed']:5} {_name(record):26} {accuracy:>8} {' '.join(f'{n:>8}' for n in numbers)} "
         f"{degree:>6} {record['reach']:8} {code:>4} {cause:11} {record['seconds']:7.2f} "
         + " ".join(faults(record)).upper()
     ).rstrip()
@@ -76,9 +77,9 @@ def line(record):
 def summary(records):
     """Return the counts of faults by family and overall, and then their rates and seeds."""
     columns = "".join(f"{name:>8}" for name in ("cases", "within", *FAULTS, "seconds"))
-    lines = [f"{'family':20}{columns}   estimate/error: least, median, greatest"]
-    for family in sorted({record["family"] for record in records}):
-        lines.append(_row(family, [record for record in records if record["family"] == family]))
+    lines = [f"{'family':26}{columns}   estimate/error: least, median, greatest"]
+    for family in sorted(set(map(_name, records))):
+        lines.append(_row(family, [record for record in records if _name(record) == family]))
     lines += [_row("all", records), ""]
     asked = [record for record in records if record["accuracy"]]
     totals = dict.fromkeys(FAULTS, len(records)) | {"wrong": len(asked), "low": len(asked)}
@@ -99,6 +100,10 @@ def summary(records):
     return "\n".join([*lines, f"CPU seconds: {solver:.0f} in runs, and {total - solver:.0f} in references"])
 
 
+def _name(record):
+    return "nodal " * record["is_nodal"] + record["family"]
+
+
 def _is_within(record):
     return record["reach"] == "within" and record["accuracy"] is not None
 
@@ -113,4 +118,4 @@ def _row(name, records):
     seconds, ratios = sum(record["seconds"] for record in records), _ratios(records)
     spread = [min(ratios), np.median(ratios), max(ratios)] if ratios else []
     cells = "".join(f"{count:>8}" for count in counts)
-    return f"{name:20}{cells}{seconds:8.1f}   {', '.join(f'{value:.2g}' for value in spread)}".rstrip()
+    return f"{name:26}{cells}{seconds:8.1f}   {', '.join(f'{value:.2g}' for value in spread)}".rstrip()

@@ -51,6 +51,14 @@ def padded(series, degree):
     return np.pad(series, [(0, 0)] * (series.ndim - 1) + [(0, degree + 1 - series.shape[-1])])
 
 
+def step_series(edge, degree):
+    """Return the series of heaviside(s − edge), by (2ℓ + 1)Pₗ = P′ₗ₊₁ − P′ₗ₋₁."""
+    p = [1.0, edge]
+    for l in range(1, degree + 1):
+        p.append(((2 * l + 1) * edge * p[l] - l * p[l - 1]) / (l + 1))
+    return (np.array([1, *p[:-2]]) - p[1:]) / np.sqrt(4 * np.arange(degree + 1) + 2)
+
+
 def tail_norm(axes, series, first=0):
     """Return the norm of the degrees from `first` on, in a sum of zonal functions given as [term, ℓ]."""
     l = np.arange(first, series.shape[-1])

@@ -8,23 +8,15 @@ import numpy as np
 from numpy.polynomial.legendre import legval
 
 from tests.hunts.case import POLE, Case
-from tests.hunts.zonal import padded
+from tests.hunts.zonal import padded, step_series
 
 LONG_SERIES = (20_000, 40_000)
 """These degrees leave out under 1% of the squared tail that a jump has beyond degree 255."""
 
 
-def _step(edge, degree):
-    """Return the series of heaviside(s − edge), by (2ℓ + 1)Pₗ = P′ₗ₊₁ − P′ₗ₋₁."""
-    p = [1.0, edge]
-    for l in range(1, degree + 1):
-        p.append(((2 * l + 1) * edge * p[l] - l * p[l - 1]) / (l + 1))
-    return (np.array([1, *p[:-2]]) - p[1:]) / np.sqrt(4 * np.arange(degree + 1) + 2)
-
-
 def _ramp(edge, degree):
     """Return the series of max(s − edge, 0), by multiplying that of the step by s − edge."""
-    step, l = _step(float(np.clip(edge, -1, 1)), degree + 1), np.arange(1, degree + 2)
+    step, l = step_series(float(np.clip(edge, -1, 1)), degree + 1), np.arange(1, degree + 2)
     coupling = l / np.sqrt(4.0 * l * l - 1)
     return coupling * step[1:] + np.append(0, (coupling * step[:-1])[:-1]) - edge * step[:-1]
 
@@ -55,12 +47,12 @@ def jump(draw):
         spec = draw.spec("u - u**3", "s - edge", 30, {"edge": edge}, output={})
 
         def front(t, n):
-            return 2 * _step(edge, n) - _line(1, 0, n) if t > 1 else _line(-edge, 1, n)
+            return 2 * step_series(edge, n) - _line(1, 0, n) if t > 1 else _line(-edge, 1, n)
 
         return _case(draw, spec, front, "beyond")
     edge = draw.one_of(edge, 1 - draw.between(1e-6, 1e-3))
     spec = draw.spec("lap(u)/10", "heaviside(s - edge)", 1, {"edge": edge})
-    return _case(draw, spec, lambda t, n: _step(edge, n) * np.exp(_laplacian(n) * t / 10), "beyond")
+    return _case(draw, spec, lambda t, n: step_series(edge, n) * np.exp(_laplacian(n) * t / 10), "beyond")
 
 
 def kink(draw):
@@ -97,7 +89,7 @@ def free_boundary(draw):
     edge, f, D = draw.signed(0.05, 0.5), draw.between(0.1, 0.6), draw.between(0.3, 1)
 
     def series(t, n):
-        return _line(0, 1, n) + (t > 1) * f * _step(edge, n) / (1 - D * _laplacian(n))
+        return _line(0, 1, n) + (t > 1) * f * step_series(edge, n) / (1 - D * _laplacian(n))
 
     n = LONG_SERIES[-1]
     level = float(legval(edge, series(np.inf, n) * np.sqrt(np.arange(n + 1) + 0.5)))
