@@ -16,6 +16,11 @@ from scipy.special import ive
 import nonlocal_sphere
 from nonlocal_sphere import make_transform
 from nonlocal_sphere.transform.coefficients import ROOT_AREA, index, relative_error, resize, zeros
+from tests.hunts import trial, verdicts
+from tests.hunts.families.jumps import GAUSSIAN
+from tests.hunts.points import evolved_step, quadrature
+from tests.hunts.problems import choose
+from tests.hunts.references import Resolution
 from tests.oracles import relative, to_ducc
 
 ROUNDING = 1e-12
@@ -172,3 +177,20 @@ def test_random_smooth_problems(tmp_path_factory, diffusion, factors, frequency,
     expected = by_scipy(run.coefficients("u", 0), diffusion, reaction, end)
     error = relative(to_ducc(resize(run.coefficients("u"), 47)), expected)
     assert error <= min(10.0**-digits, 3 * run.status["error_estimate"] + 1e-11)
+
+
+@pytest.mark.parametrize("seed", [6, 18, 20, 74, 96, 106, 110, 140, 176, 210, 576])
+def test_the_hunt_finds_no_fault_in_nodal_and_stiff_runs(seed):
+    """These seeds cover each family with jumps or stiffness, a smooth nodal run, and both schemes."""
+    record = trial.try_seed(seed, 60)
+    assert choose(seed)[0] != "modal" and record["exit_code"] == 0 and not verdicts.faults(record)
+    assert record["uncertainty"] < 1e-4 and record["error"] < (record["accuracy"] or 0.02)
+
+
+@pytest.mark.parametrize("operator", [{"alpha": 0.5, "delta": 1}, GAUSSIAN])
+def test_the_hunts_two_references_for_a_jump_agree(operator):
+    parameters, arguments = {"beta": 5}, (np.array([0, 0.2]), Resolution(200, 1e-9, 0), np.linspace(-1, 1, 9))
+    spec = {"equations": {"u": "L(u)"}, "initial": {"u": "1 + inside"}}
+    by_quadrature = quadrature(spec | {"operator": operator, "parameters": parameters}, 0.3)
+    by_series = evolved_step(0.3, 1, operator, parameters, lambda symbol, t: [np.exp(symbol * t)])
+    assert np.abs(by_quadrature(*arguments) - by_series(*arguments)).max() < 1e-7
