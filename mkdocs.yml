@@ -16,6 +16,8 @@ nav:
       - accuracy.md
       - warnings.md
       - equilibria.md
+      - chance.md
+      - fitting.md
       - gridded-data.md
       - batch.md
   - Use the results:
