@@ -9,12 +9,16 @@ nav:
   - Start:
       - Overview: index.md
       - tutorial.md
+      - operator.md
       - gallery.md
   - Solve:
       - equations.md
+      - initial-data.md
       - models.md
       - accuracy.md
       - warnings.md
+      - jumps.md
+      - stiff.md
       - equilibria.md
       - chance.md
       - fitting.md

@@ -6,11 +6,14 @@ from types import SimpleNamespace
 from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.text import duration
 
-_OR_ACCURACY = "or remove it, and let `accuracy` choose the steps"
-_STIFF = " The equations are stiff, so implicit steps would be much longer: time.scheme: bdf takes them too."
+_OR_ACCURACY = ", or remove it and let `accuracy` choose the steps"
+_STIFF = (
+    " The equations are stiff, so implicit steps could be much longer. `accuracy` takes them by itself, and "
+    "so does time.scheme: bdf with a time.tolerance."
+)
 _NODAL = (
     "The operator is too weak to smooth it, so a higher degree would help little. Set discretization: nodal, "
-    "which holds jumps and sharp fronts."
+    "which is made for jumps and sharp fronts."
 )
 _KEPT = "The last snapshot holds the last finite state."
 _ILL_POSED = (
@@ -31,7 +34,9 @@ def _percent(share: float) -> str:
 
 
 def _set_step(n: _Numbers) -> str:
-    return f"Set time.step to {n.advised_step:g}, {_OR_ACCURACY}." + _STIFF * bool(n.is_stiff)
+    """Noise needs a fixed step, so it is advised no other kind."""
+    otherwise = "" if n.has_noise else _OR_ACCURACY
+    return f"Set time.step to {n.advised_step:g} or less{otherwise}." + _STIFF * bool(n.is_stiff)
 
 
 def _where(n: _Numbers) -> str:
@@ -44,19 +49,19 @@ def shortfall(cause: str, degree: int, advises_nodal: bool = False) -> str:
     """Why an accuracy is out of reach, and what to do. The degree is the highest allowed."""
     return {
         "degree": f"The solution or its data is too sharp for degree {degree}, the highest allowed. "
-        + (_NODAL if advises_nodal else "Allow a higher one, smooth any jump, or ask for less."),
+        + (_NODAL if advises_nodal else "Allow a higher one, smooth any jump, or loosen the accuracy."),
         "sensitivity": "The equations magnify small errors too much, as in chaos or in growth from "
-        "rounding errors. End sooner, ask for less, or trust only the statistics after that time.",
-        "rounding": "Rounding errors do not allow it: it is near 1e-15, or a field has fallen far below its "
-        "earlier size or the terms of its equation. Ask for less, or end sooner.",
+        "rounding errors. End sooner, loosen the accuracy, or trust only statistics after that time.",
+        "rounding": "Rounding errors do not allow it: the accuracy is near 1e-15, or a field has become far "
+        "smaller than it was, or than the terms of its equation. Loosen the accuracy, or end sooner.",
     }[cause]
 
 
 _WORDS: dict[str, Callable[[_Numbers], str]] = {
     "step_too_long": lambda n: (
         f"The step is too long: by t = {n.time:g}, time.step = {n.step:g} has made an error of "
-        f"{_percent(n.one_step)} of {n.field} in one step, and perhaps {_percent(n.error)} of it or of its "
-        f"variation in all. {_set_step(n)}"
+        f"{_percent(n.one_step)} of {n.field} in one step. All steps together may have made "
+        f"{_percent(n.error)}, relative to {n.field} or to its deviation from its mean. {_set_step(n)}"
     ),
     "step_unstable_in_places": lambda n: (
         f"The step is too long: at t = {n.time:g}, time.step = {n.step:g} is unstable in places, and has put "
@@ -67,10 +72,8 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
         f"degrees, and they are filling with its errors. {_set_step(n)}"
     ),
     "unstable_step_foreseen": lambda n: (
-        f"time.step: {n.step:g} is likely to be unstable. At the start, a step magnifies some errors by "
-        f"{n.factor:.3g} more than the equations do. Set it to {n.advised_step:g} or less, {_OR_ACCURACY}."
-        + _STIFF
-        * bool(n.is_stiff)
+        f"time.step: {n.step:g} is likely to be unstable. At the start, a step magnifies some errors "
+        f"{n.factor:.3g} times as much as the equations do. {_set_step(n)}"
     ),
     "unsuited_scheme": lambda n: (
         f"time.scheme: {n.scheme} is unstable for the waves in these equations. With time.step = {n.step:g} "
@@ -78,37 +81,38 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     ),
     "tolerance_too_loose": lambda n: (
         f"The tolerance is too loose: time.tolerance = {n.tolerance:g} bounds the error of one step, and by "
-        f"t = {n.time:g} they add up to {n.error:.2g} of {n.field}. Set it to {n.advised_tolerance:g}, or "
-        "give `accuracy`, which bounds the error of the run."
+        f"t = {n.time:g} these add up to {_percent(n.error)} of {n.field}. Set it to "
+        f"{n.advised_tolerance:g}, or give `accuracy`, which bounds the error of the run."
     ),
     "tolerance_not_met": lambda n: (
-        f"The tolerance was not met: at t = {n.time:g} {n.field} had the norm {n.norm:.2g}, and rounding in "
-        "its equation was more than time.tolerance allows of that. Raise the tolerance, or write the "
+        f"The tolerance was not met: at t = {n.time:g} {n.field} had the norm {n.norm:.2g}, and the rounding "
+        "errors of its equation exceeded time.tolerance times that norm. Raise the tolerance, or write the "
         "equation without terms that cancel, as expm1(u) for exp(u) - 1."
     ),
     "unresolved": lambda n: (
-        f"The solution is not resolved:{_where(n)} the top tenth of the degrees up to {n.degree} holds "
-        f"{n.tail:.2g} of what varies in {n.field}. "
+        f"The solution is not resolved:{_where(n)} the top tenth of the degrees up to {n.degree} has "
+        f"{_percent(n.tail)} of the norm of {n.field} less its mean. "
         + (_NODAL if n.advises_nodal else "Raise the degree, and compare the results.")
         + _ILL_POSED * bool(n.is_ill_posed)
     ),
     "nodes_too_few": lambda n: (
-        f"The solution is not resolved:{_where(n)} {n.field} varies between the nodes of degree {n.degree}, "
-        f"and the operators would act on that. The error may be {_percent(n.error)} of it. Raise the degree, "
-        "and compare the results."
+        f"The solution is not resolved:{_where(n)} {n.field} has detail beyond degree {n.degree}, for which "
+        f"the operators are only approximate. The error may be {_percent(n.error)} of its norm. Raise the "
+        "degree, and compare the results."
     ),
     "data_between_the_nodes": lambda n: (
-        f"{n.key}: it has a feature that fits between the nodes of degree {n.degree}, with about "
-        f"{n.lost:.2g} of its norm. Raise the degree to {n.advised_degree}, or widen the feature."
+        f"{n.key}: the nodes of degree {n.degree} miss a narrow feature, which has about "
+        f"{_percent(n.lost)} of its norm. Raise the degree to {n.advised_degree}, or widen the feature."
     ),
     "needs_nodal": lambda n: f"The solution has become too sharp for degree {n.degree}{_where(n)}. {_NODAL}",
     "aliasing": lambda n: (
         f"The grid is too coarse for the nonlinear terms: by t = {n.time:g}, aliasing may have changed "
-        f"{n.field} by {n.error:.2g} of its norm. Set dealias: {n.advised_dealias}, and compare the results."
+        f"{n.field} by {_percent(n.error)} of its norm. Set dealias: {n.advised_dealias}, and compare the "
+        "results."
     ),
     "source_unresolved": lambda n: (
-        f"equations: degree {n.degree} cannot hold the source or coefficient {n.source}, and a fraction "
-        f"{n.lost:.2g} of what varies in it is lost. "
+        f"equations: degree {n.degree} is too low for the source or coefficient {n.source}, and loses "
+        f"{_percent(n.lost)} of its deviation from its mean. "
         + (
             f"Raise the degree to {n.advised_degree}."
             if n.advised_degree
@@ -116,12 +120,12 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
         )
     ),
     "grid_turns_the_state": lambda n: (
-        f"The grid turns the state{_where(n)}: aliasing leaves a du/dt of norm {n.rate:.1e} along the "
-        "rotations, which the residual leaves out. Raise the degree, or set dealias: 2."
+        f"Aliasing makes the state rotate slowly{_where(n)}, with a du/dt of norm {n.rate:.1e}. The residual "
+        "does not count that motion. Raise the degree, or set dealias: 2."
     ),
     "eigenvalues_not_sure": lambda n: (
-        f"The eigenvalues are not sure{_where(n)}: too many modes grow or crowd together. They are rough, "
-        "more may grow than are counted, and no events are sought there. Declare a symmetry, or lower the "
+        f"The eigenvalues are uncertain{_where(n)}: too many modes grow, or have nearly equal rates. More "
+        "may grow than are counted, and no bifurcations are sought there. Declare a symmetry, or lower the "
         "degree."
     ),
     "modes_unresolved": lambda n: (
@@ -129,21 +133,22 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
         + (
             f"modes of degree {n.growing_degree}, beyond {n.degree}, seem to grow"
             if n.growing_degree
-            else f"a leading mode has a share {n.tail:.2g} of its norm in the top tenth of the degrees"
+            else f"a leading mode has {_percent(n.tail)} of its norm in the top tenth of the degrees"
         )
         + ". More modes may grow than are counted. Raise the degree."
     ),
     "zero_eigenvalue": lambda n: (
         "An eigenvalue is 0, and no rotation or conserved mean accounts for it. The state is at a "
-        "bifurcation, or is one of a family: then a quantity that a run conserves may have changed."
+        "bifurcation, or is one of a family. In a family, it may differ from the guess in a quantity that "
+        "the evolution conserves."
     ),
     "branch_leaves": lambda n: (
         "The branch leaves the interval at once. Give a continuation.to on the other side of "
         f"{n.parameter} = {n.value:.8g}."
     ),
     "search_incomplete": lambda n: (
-        f"The search for narrow features in {n.formula} met its bound on work, so one may have been missed. "
-        "Simplify the formula, or compare with a run at a high degree."
+        f"The search for narrow features in {n.formula} reached its limit on work, so one may have been "
+        "missed. Simplify the formula, or compare with a run at a high degree."
     ),
     "white_initial_data": lambda n: (
         f"initial.{n.field}: random has no degree, so it is white noise up to degree {n.degree}, which is "
@@ -166,7 +171,7 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     ),
     "out_of_reach": lambda n: (
         f"The accuracy is out of reach: at t = {n.time:g} the error is about {n.error:.1e}. "
-        f"{shortfall(n.cause, n.degree, n.advises_nodal)} The run goes on as well as it cheaply can."
+        f"{shortfall(n.cause, n.degree, n.advises_nodal)} The run goes on, with a larger error."
     ),
     "slow": lambda n: (
         f"This is slow: at the pace so far, the rest takes {duration(n.seconds)}. At t = {n.time:.3g} the "
@@ -177,13 +182,13 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
         f"A pilot run suggests a degree near {n.degree}, and {duration(n.seconds)} on one core."
     ),
     "blow_up": lambda n: (
-        f"The solution blew up near t = {n.time:.6g}, and the equations themselves do: "
+        f"The solution blew up near t = {n.time:.6g}, because of the equations themselves: "
         + (
-            "two solutions agree on it. "
+            "two computations at different resolutions agree on it. "
             if n.degree is not None
             else "a smaller time.step will not prevent it. "
         )
-        + "Check their signs, or end the run before then."
+        + "Check the signs in the equations, or end the run before then."
         + (
             ""
             if n.unresolved_from is None
@@ -196,17 +201,17 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
         "step. Look for a division by 0, or a root or log of a negative number."
     ),
     "blow_up_by_aliasing": lambda n: (
-        f"The solution blew up near t = {n.time:.6g} through aliasing, for it does not on a finer grid. "
+        f"The solution blew up near t = {n.time:.6g} through aliasing: on a finer grid it does not. "
         f"Set dealias: {n.dealias}, and raise the degree until the solution is resolved."
     ),
     "blow_up_unresolved": lambda n: (
-        f"The solution blew up near t = {n.time:.6g}, where it was not resolved. Its ripples may have left "
-        "the domain of a function, as below 0 for a root. Raise the degree."
+        f"The solution blew up near t = {n.time:.6g}, where it was not resolved. Its oscillations may have "
+        "left the domain of a function, as below 0 for a root. Raise the degree."
     ),
     "blow_up_at_the_limit": lambda n: (
         f"The solution blew up near t = {n.time:.6g}, after it had become too sharp for degree {n.degree}, "
-        "the highest allowed. The exact solution may well exist: ripples of the series can make a density "
-        "negative, or leave the domain of a function. Allow a higher degree, or add some diffusion."
+        "the highest allowed. The exact solution may well exist: oscillations of the series can make a "
+        "density negative, or leave the domain of a function. Allow a higher degree, or add some diffusion."
     ),
     "blow_up_of_errors": lambda n: (
         f"The solution blew up near t = {n.time:.6g}, after its errors had grown until it could not be "
