@@ -1,4 +1,4 @@
-# Monthly maps of wind and of a desert's dust drive a plume that swings between the hemispheres.
+# Monthly maps of wind and of dust drive a plume that swings north and south with the seasons.
 degree: 31
 radius: 6371                          # km, with t in days from the new year
 parameters: {kappa: 1e5, lifetime: 20}
