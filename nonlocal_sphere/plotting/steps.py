@@ -1,4 +1,4 @@
-"""What the solver chose as it went: step, order and degree, with its estimate of the error."""
+"""What the solver chose as it went: step, order and degree, implicit or not, and its error estimate."""
 
 from collections.abc import Sequence
 
@@ -20,14 +20,15 @@ from nonlocal_sphere.storage.reader import Run, outline
 _LABELS = {
     "step_size": "Step $h$",
     "order": "Order",
+    "linear_iterations": "Linear iterations",
     "degree": "Degree $n$",
     "error_estimate": "Error estimate",
 }
-_COUNTS = ("order", "degree")
+_COUNTS = ("order", "linear_iterations", "degree")
 
 
 def draw_steps(subjects: Sequence[Subject], look: Look) -> Figure:
-    """One panel above the other, on one axis of time."""
+    """One panel above the other, on one axis of time. The times of implicit steps are shaded."""
     subjects = with_members(subjects)
     choices = [_choices(run) for _, run in subjects]
     names = [name for name in _LABELS if any(name in each for each in choices)]
@@ -46,6 +47,10 @@ def draw_steps(subjects: Sequence[Subject], look: Look) -> Figure:
                 axes.plot(*each[name], label=subject.label, drawstyle=drawstyle, **line_style(number))
         axes.set_ylabel(_LABELS[name])
         (_scale_counts if name in _COUNTS else _scale_sizes)(axes)
+        for number, (subject, each) in enumerate(zip(subjects, choices, strict=True)):
+            if "linear_iterations" in each:
+                label = f"{subject.label}: implicit steps" if len(subjects) > 1 else "Implicit steps"
+                _shade_implicit(axes, *each["linear_iterations"], label, line_style(number)["color"])
     grid[-1].set_xlabel(TIME)
     figure.align_ylabels(grid)
     add_legend(grid[0], look)
@@ -62,12 +67,21 @@ def _choices(run: Run) -> dict[str, tuple[Array, Array]]:
         if every > 1:  # The last row may come after fewer steps.
             time = time[:-1]
         found["step_size"] = time, np.diff(time, prepend=np.nan) / every
-    for name in found.keys() - {"degree"}:
+    if "linear_iterations" in found and not found["linear_iterations"][1].any():
+        del found["linear_iterations"]
+    for name in found.keys() - {"degree", "linear_iterations"}:
         values = found[name][1]
         values[~(np.isfinite(values) & (values > 0))] = np.nan
         if name != "error_estimate" and len(values) > 1:
             values[0] = values[1]
     return found
+
+
+def _shade_implicit(axes: Axes, time: Array, iterations: Array, label: str, colour: str) -> None:
+    """Each row with linear iterations is shaded back to the row before it."""
+    edges = np.flatnonzero(np.diff(iterations[1:] > 0, prepend=False, append=False))
+    for index, (start, end) in enumerate(time[edges].reshape(-1, 2)):
+        axes.axvspan(start, end, color=colour, alpha=0.12, linewidth=0, label="" if index else label)
 
 
 def _scale_counts(axes: Axes) -> None:

@@ -99,3 +99,23 @@ def test_any_rates_can_be_drawn(tmp_path, values):
     plot_eigenvalues(values, {"kernel": r"$\frac$"}, tmp_path / "a.svg", Look())
     plot_stability(Stability({"u": 0}, values, np.abs(values)), r"$\frac$", tmp_path / "b.svg", Look())
     assert all(r"$\frac$" in (tmp_path / name).read_text().replace(r"\$", "$") for name in ("a.svg", "b.svg"))
+
+
+def test_implicit_steps_are_shaded(solve):
+    """The diffusivity varies 361-fold."""
+    spec = {"equations": {"u": "(1 - 0.9*z)^2*lap(u)"}, "initial": {"u": "z"}, "accuracy": 1e-4}
+    run = solve(spec, time={"end": 10})
+    time, is_implicit = run.diagnostics["time"], run.diagnostics["linear_iterations"][1:] > 0
+    assert is_implicit.any() and not is_implicit.all()
+    grid = run.plot("steps").axes
+    assert "Linear iterations" in [axes.get_ylabel() for axes in grid]
+    assert "Implicit steps" in [text.get_text() for text in grid[0].get_legend().get_texts()]
+    middles = (time[1:] + time[:-1]) / 2
+    for axes in grid:
+        spans = [(patch.get_x(), patch.get_x() + patch.get_width()) for patch in axes.patches]
+        assert [any(start < t < end for start, end in spans) for t in middles] == is_implicit.tolist()
+
+
+def test_explicit_steps_have_no_panel_of_iterations(solve):
+    grid = solve(ALLEN_CAHN, degree=None, time={"end": 0.1}, accuracy=1e-3).plot("steps").axes
+    assert len(grid) == 4 and not any(axes.patches for axes in grid)
