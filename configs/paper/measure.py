@@ -1,4 +1,4 @@
-"""Print the numbers that docs/paper.md quotes, from the runs of reproduce.sh.
+"""Print the numbers that docs/paper.md quotes, from the runs of reproduce.sh, and draw Figure 6.
 
 Usage: python measure.py FOLDER
 """
@@ -74,6 +74,25 @@ def convergence():
     table("Allen–Cahn in time", "Step", powers_of_two(steps.errors["step"]), rows)
 
     fronts([space.members[-2], space.members[-1], steps.members[-1]])
+    nodal_convergence(space, steps)
+
+
+def nodal_convergence(space, steps):
+    """Against the finest modal run, since the nodal errors are below that of the reference in space."""
+    reference, nodal = steps.members[-1], opened("allen-cahn-space-nodal")
+    errors = {
+        name: [ns.compare(run, reference)["error"][-1] for run in runs]
+        for name, runs in {"Modal": space.members[:-1], "Nodal": nodal.members}.items()
+    }
+    degrees = nodal.sweep["degree"]
+    table("Modal and nodal at t = 4", "Degree", texts(degrees), {k: short(v) for k, v in errors.items()})
+
+    figure = space.plot(beside=steps, label=["Spatial error", "Temporal error"])
+    left = figure.axes[0]
+    left.plot(degrees, errors["Nodal"], "^-", color="#009E73", lw=1.2, ms=3.5, label="$t$ = 4, nodal")
+    left.legend(loc="lower left", fontsize=8, edgecolor="none")
+    for ending in ("pdf", "png"):
+        figure.savefig(FOLDER / f"figure-6.{ending}", bbox_inches="tight")
 
 
 def fronts(runs):
@@ -93,15 +112,16 @@ def potential(u, dealias):
     return transform.grid.integrate((transform.synthesize(u) ** 2 - 1) ** 2 / 4)
 
 
-def swept(run, first, last):
+def swept(run, first, last, count, lon):
     """The share of the sphere on which u has another sign at these two times."""
-    transform = ns.make_transform(len(run.coefficients()) - 1, dealias=2)
-    before, after = (transform.synthesize(run.coefficients(time=time)) > 0 for time in (first, last))
-    return transform.grid.integrate(1.0 * (before != after)) / (4 * np.pi)
+    lat = np.degrees(np.arcsin((np.arange(count) + 0.5) * 2 / count - 1))  # Of bands with equal areas.
+    before, after = run.values(time=[first, last], lat=lat, lon=lon) > 0
+    return np.mean(before != after)
 
 
 def energies():
     names = {"Local": "local", "Nonlocal": "nonlocal", "Nonlocal, `dealias: 2`": "dealiased"}
+    names["Nonlocal, nodal"] = "nodal"
     saved, late = {}, {}
     for label, name in names.items():
         run = opened(f"allen-cahn-{name}")
@@ -115,13 +135,29 @@ def energies():
         late[label] = [
             f"{(np.diff(energy) < 0).sum()} of {len(energy) - 1}",
             *short([np.interp(63, time, energy) - energy[-1]]),
-            f"{swept(run, 16, 64):.1%}",
+            f"{swept(run, 16, 64, 1024, np.arange(2048) * 360 / 2048):.1%}",
             *short(tail[-1:]),
         ]
     rows = {label: fixed(values, 6) for label, values in saved.items()}
     table("Allen–Cahn's energy", "Free energy at t", texts(run.times), rows)
     columns = ["Steps in which the energy falls", "Its fall from t = 63 to 64"]
     table("The plateau", "", [*columns, "Area that changes sign from t = 16 to 64", "Tail at t = 64"], late)
+
+
+def zonal():
+    study, rows = opened("allen-cahn-zonal"), {}
+    for run, degree, dealias in zip(
+        study.members, study.sweep["degree"], study.sweep["dealias"], strict=True
+    ):
+        time, energy, tail = (run.diagnostics[column] for column in ("time", "energy", "u_tail"))
+        moved = f"{swept(run, 16, 64, 2**15, [0]):.2%}"
+        rows[f"{degree:g}, {dealias:g}"] = [
+            *fixed(np.interp([4, 16, 64], time, energy), 4),
+            moved,
+            *short(tail[-1:]),
+        ]
+    columns = ["Energy at t = 4", "16", "64", "Area that changes sign from t = 16 to 64", "Tail at t = 64"]
+    table("Zonal Allen–Cahn", "Degree, `dealias`", columns, rows)
 
 
 def brusselator():
@@ -141,5 +177,5 @@ def local_limit():
 
 
 if __name__ == "__main__":
-    for section in (eigenvalues, poisson, convergence, energies, brusselator, local_limit):
+    for section in (eigenvalues, poisson, convergence, energies, zonal, brusselator, local_limit):
         section()

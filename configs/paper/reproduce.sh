@@ -29,9 +29,12 @@ for operator in local nonlocal; do
   run brusselator-$operator degree=99
 done
 run allen-cahn-dealiased degree=127
+run allen-cahn-nodal degree=127
+run allen-cahn-zonal 'sweep={degree: [127, 1023], dealias: [1, 2]}'
 run brusselator-fourier degree=99
 run local-limit degree=127
 run allen-cahn-space 'convergence.values=[31, 63, 127, 191]' 'convergence.reference={degree: 255, step: 2^-7}' time.step=2^-6
+run allen-cahn-space-nodal 'sweep={degree: [31, 63, 127, 191]}'
 run allen-cahn-time 'convergence.values=[1, 1/2, 1/4, 1/8]' 'convergence.reference={degree: 383, step: 2^-6}' degree=255
 
 # The Python that nlsphere is installed in, or else the one on the PATH.
@@ -47,11 +50,10 @@ for format in pdf png; do
   nlsphere plot spectra --out figure-2.$format
   nlsphere plot poisson-convergence --out figure-3.$format
   nlsphere plot death-star-{nonlocal,local} --label "Nonlocal solution" --label "Local solution" "${view[@]}" --out figure-4.$format
-  nlsphere plot allen-cahn-{space,time} --label "Spatial error" --label "Temporal error" --out figure-6.$format
-  nlsphere plot allen-cahn-{local,nonlocal} "${pair[@]}" "${view[@]}" --raw-start --limits -1 1 --out figure-7.$format
+  nlsphere plot allen-cahn-{local,nonlocal,nodal} "${pair[@]}" --label "Nonlocal, nodal" "${view[@]}" --raw-start --limits -1 1 --out figure-7.$format
   nlsphere plot allen-cahn-{local,nonlocal} "${pair[@]}" --kind energy --out figure-8.$format
   nlsphere plot brusselator-{local,nonlocal} "${pair[@]}" "${view[@]}" --raw-start --out figure-9.$format
-  nlsphere plot allen-cahn-{local,nonlocal,dealiased} "${pair[@]}" --label "Nonlocal, without aliasing" --kind energy --out plateau.$format
+  nlsphere plot allen-cahn-zonal --kind energy --xlim 2 64 --out plateau.$format
   nlsphere plot local-limit --label "Distance from the local solution" --out local-limit.$format
 done >/dev/null
 echo

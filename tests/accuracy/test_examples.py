@@ -14,14 +14,16 @@ LEFT_OUT = {
     "fisher-kpp",
     "gray-scott",
     "sweep",
+    "horizons",
 }
 """Too slow to refine (a map, a vanishing mobility, filaments), too sensitive for a reference at 1e-9 (growth
-from rounding errors, spots that magnify errors 60,000-fold), and a study."""
+from rounding errors, spots that magnify errors 60,000-fold), and studies. Nodal examples are left out
+too, since their jumps allow no such reference."""
 QUICK = {"keller-segel", "doi-onsager"}
 EXAMPLES = [
     pytest.param(path, id=path.stem, marks=() if path.stem in QUICK else pytest.mark.paper)
     for path in sorted(CONFIGS.glob("*.yaml"))
-    if path.stem not in LEFT_OUT
+    if path.stem not in LEFT_OUT and "discretization" not in yaml.safe_load(path.read_text())
 ]
 
 

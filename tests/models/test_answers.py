@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import yaml
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
@@ -12,6 +13,7 @@ from nonlocal_sphere.spec.load import load_spec
 from nonlocal_sphere.transform.coefficients import scale_by_degree
 from tests.galerkin import Sphere, convolution
 from tests.oracles import relative
+from tests.support import CONFIGS
 
 DEGREE = 11
 BUMPY = "1 + x*y + z/2 + sin(2*x)/5"
@@ -98,6 +100,27 @@ def test_cahn_hilliard_with_degenerate_mobility(solve):
     assert s.error_of(run, rates) < 1e-10
 
 
+def test_the_degenerate_example_has_the_equation_of_its_model(solve):
+    typed = yaml.safe_load((CONFIGS / "cahn-hilliard-degenerate.yaml").read_bytes())
+    keys = {key: typed[key] for key in ("operator", "parameters")} | {"initial": {"u": "x*y + z/2"}}
+    model = evolve(solve, "cahn_hilliard_degenerate", 0.01, 200, **keys)
+    keys |= {key: typed[key] for key in ("equations", "definitions", "energy")}
+    run = solve(keys, degree=DEGREE, time={"end": 0.01, "step": 5e-5})
+    assert relative(run.coefficients(), model.coefficients()) < 1e-10
+    assert run.diagnostics["energy"] == pytest.approx(model.diagnostics["energy"], rel=1e-10)
+
+
+def test_flory_huggins(solve):
+    keys = {"operator": {"alpha": 0.5, "delta": 1}, "initial": {"u": "x*y + z/3"}}
+    run = evolve(solve, "flory_huggins", 0.02, 400, **keys)
+    s, spectrum = Sphere(DEGREE), nonlocal_sphere.eigenvalues(0.5, 1, DEGREE)
+
+    def rates(_, u):
+        return [s.lap(0.5 * np.arctanh(u) - u - 0.01 * s.apply(spectrum, u))]
+
+    assert s.error_of(run, rates) < 1e-10
+
+
 @pytest.mark.parametrize("end", [1e-3, 1, 1000])
 @pytest.mark.parametrize("scheme", ["etd1", "etdrk4"])
 def test_a_wave_takes_one_step_of_any_length(solve, end, scheme):
@@ -132,8 +155,13 @@ def test_the_climate_example_comes_with_its_map(tmp_path):
     """Land is 29% of the Earth."""
     places = {"sahara": [22, 10], "pacific": [0, -150], "siberia": [62, 110], "antarctica": [-90, 0]}
     diagnostics = {name: {"value": "land", "at": at} for name, at in places.items()}
-    diagnostics |= {f"land_{how}": {how: "map"} for how in ("min", "mean", "max")}
-    overrides = {"time.end": 0, "output": {"diagnostics": diagnostics}}
+    diagnostics |= {f"land_{how}": {how: "land"} for how in ("min", "mean", "max")}
+    overrides = {
+        "time": {"end": 0, "step": 1},
+        "accuracy": None,
+        "degree": 63,
+        "output": {"diagnostics": diagnostics},
+    }
     found = nonlocal_sphere.run(
         write_example("energy_balance", tmp_path), tmp_path / "run", overrides=overrides
     )
@@ -203,3 +231,38 @@ def test_shallow_water_over_a_hill(solve):
 
     assert s.error_of(run, rates) < 1e-10
     assert np.ptp(run.diagnostics["h_mean"]) < 1e-14
+
+
+def example(name, **overrides):
+    return nonlocal_sphere.solve(CONFIGS / f"{name}.yaml", overrides=overrides)
+
+
+def test_the_example_of_heights_meets_the_exact_ones():
+    table = example("jump-heights", degree=255, sweep={"parameters.delta": [0.25, 0.5, 2]}).sweep
+    assert table["exact"] == pytest.approx(np.sqrt([0, 0.52, 0.97]), abs=1e-12)
+    assert table["height"] == pytest.approx(table["exact"], abs=0.004)
+
+
+def test_the_jump_of_the_wave_example_oscillates_as_it_says():
+    table = example("wave-jump", **{"output.grid": [4, 8]}).diagnostics
+    assert table["inner"] - table["outer"] == pytest.approx(np.cos(32**0.5 * table["time"]), abs=0.02)
+
+
+def test_the_population_crosses_to_asia_and_stays_on_land():
+    run = example("continents", degree=63, **{"time.end": 60, "output.grid": [90, 180]})
+    siberia, atlantic, antarctica = run.values_at([60, 0, -85], [90, -25, 0])
+    assert siberia > 0.99 and atlantic == 0 and abs(antarctica) < 1e-3
+
+
+def test_the_monsoon_follows_its_months():
+    """Against the formulas that the monthly maps sample."""
+    summer = "(-cos(2*pi*(t - 15)/365))"
+    east = f"sin(theta)*(30*cos(theta)^2 - 5 - 6*{summer}*cos(theta))"
+    definitions = {
+        "wind": f"vector({east}, 1.5*{summer}*sin(theta)^3)",
+        "source": f"(1 + {summer}/2)*((1 + (z*sin(pi/9) + x*cos(pi/9))/radius)/2)^8",
+    }
+    keys = {"degree": 15, "time.step": 0.5}
+    run, exact = example("monsoon", **keys), example("monsoon", definitions=definitions, **keys)
+    assert max(relative(run.values(time=t), exact.values(time=t)) for t in run.times[1:]) < 0.003
+    assert relative(run.values(time=196), run.values(time=380)) > 1

@@ -1,0 +1,10 @@
+# allen-cahn-nonlocal with the state held at the nodes (our third row of Figure 7).
+degree: 511
+discretization: nodal
+operator: {alpha: -0.5, delta: 1}
+model: allen_cahn
+parameters: {epsilon: 0.01}           # as in the authors' scripts; the text prints 0.1
+initial:
+  u: {coefficients: data/allen_cahn_u.npy}
+time: {end: 64, step: 0.1}
+output: {times: [0, 1, 4, 16, 64]}
