@@ -62,7 +62,8 @@ def test_the_gallery_has_each_model_with_its_defaults_example_and_picture():
     assert sorted(model for model, *_ in entries) == sorted(MODELS)
     for model, defaults, example in entries:
         assert yaml.safe_load(defaults) == yaml.safe_load(MODELS[model].read_bytes())["parameters"]
-        assert yaml.safe_load((CONFIGS / f"{example}.yaml").read_bytes())["model"] == model
+        spec = yaml.safe_load((CONFIGS / f"{example}.yaml").read_bytes())
+        assert spec.get("model", example.replace("-", "_")) == model  # It may type the equations out.
         assert f"(gallery/{model}.jpg)" in text
 
 
