@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import math
 import re
 from collections.abc import Collection
 
@@ -77,3 +78,12 @@ def duration(seconds: float) -> str:
     units = [(365 * 86400, "years"), (86400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds")]
     size, name = next((unit for unit in units if seconds >= 1.5 * unit[0]), units[-1])
     return f"about {float(f'{seconds / size:.2g}'):g} {name}"
+
+
+def to_its_error(value: float, error: float | None) -> str:
+    """With no digit below the error's first. Without a known error there are three."""
+    if not (error and value and math.isfinite(error)):
+        return f"{value:.3g}"
+    places = -math.floor(math.log10(error))
+    digits = math.floor(math.log10(abs(value))) + 1 + places
+    return f"{value:#.{min(digits, 10)}g}".rstrip(".") if digits > 0 else f"{round(value, places) + 0.0:g}"

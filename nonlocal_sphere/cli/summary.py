@@ -10,6 +10,7 @@ from nonlocal_sphere.storage.columns import fields_with, users_columns
 from nonlocal_sphere.storage.diagnostics import last_diagnostics
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.reader import Run, outline, varied
+from nonlocal_sphere.text import to_its_error
 
 _MEASURES = ("mean", "min", "max", "l2", "tail")
 _ESTIMATES = {
@@ -30,10 +31,11 @@ def results_of(run: Run) -> str:
     """The table that suits the run, and what is known of its error."""
     status = run.status
     estimates = [line.format(status[key]) for key, line in _ESTIMATES.items() if status.get(key) is not None]
-    return "\n".join(filter(None, [_table_of(run), *estimates, *_equilibrium(status)]))
+    return "\n".join(filter(None, [_table_of(run), *estimates, *_equilibrium(run)]))
 
 
-def _equilibrium(status: Mapping[str, Any]) -> Iterator[str]:
+def _equilibrium(run: Run) -> Iterator[str]:
+    status = run.status
     if status.get("residual") is not None:
         drift = f", and {status['drift']:.1e} along the rotations" * (status["drift"] > 1e-10)
         yield f"residual {status['residual']:.1e}{drift}"
@@ -43,9 +45,36 @@ def _equilibrium(status: Mapping[str, Any]) -> Iterator[str]:
         counts = f"{status['unstable']} unstable" + f", {status['neutral']} neutral left out" * bool(
             status["neutral"]
         )
-        yield f"eigenvalues {', '.join(groups[:4])}{', …' * (len(groups) > 4)}: {counts}"
+        within = " within the declared symmetry" * outline(run).is_symmetric
+        yield f"eigenvalues {', '.join(groups[:4])}{', …' * (len(groups) > 4)}: {counts}{within}"
     if events := status.get("events"):
-        yield table({key: [event[key] for event in events] for key in events[0]}, digits=10)
+        columns = {key: [event[key] for event in events] for key in events[0]}
+        if "error" in columns:
+            columns["parameter"] = [*map(to_its_error, columns["parameter"], columns["error"])]
+            columns["error"] = ["unknown" if error is None else f"{error:.0e}" for error in columns["error"]]
+        yield table(columns, digits=6 if "error" in columns else 10)
+    if outline(run).is_diagram and (members := [each for each in run.members if each.branch]):
+        yield _branches(members)
+
+
+def _branches(members: list[Run]) -> str:
+    """Those of a diagram."""
+    rows = [
+        {
+            "member": member.path.name,
+            "group": member.status.get("group", ""),
+            "from": f"{member.status['parent'] or 'first'}, event {member.status['parent_event']}",
+            "ends at": member.branch["parameter"][-1].item(),
+            "events": len(member.status["events"]),
+            "stable": "in part"
+            if 0 < (stable := (member.branch["unstable"] == 0).mean()) < 1
+            else "yes"
+            if stable
+            else "no",
+        }
+        for member in members
+    ]
+    return table({key: [row[key] for row in rows] for key in rows[0]}, digits=6)
 
 
 def _table_of(run: Run) -> str:

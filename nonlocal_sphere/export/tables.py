@@ -11,6 +11,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError, about
+from nonlocal_sphere.export.branches import GROUP, MEMBER, diagram_of, events_of
 from nonlocal_sphere.export.series import Selection, Series
 from nonlocal_sphere.progress import Progress
 from nonlocal_sphere.storage.columns import named_by, names_diagnostics
@@ -18,7 +19,7 @@ from nonlocal_sphere.storage.destination import creating
 from nonlocal_sphere.storage.reader import Run, outline, varied
 from nonlocal_sphere.text import spelled
 
-TABLES = ("sweep", "errors", "branch", "diagnostics", "spectrum", "timings", "fields")
+TABLES = ("sweep", "errors", "branch", "events", "diagram", "diagnostics", "spectrum", "timings", "fields")
 Rows = Iterator[Sequence[Any]]
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -50,7 +51,7 @@ def _usual_table(run: Run) -> str:
     if outline(run).is_convergence:
         return "errors"
     if run.branch:
-        return "branch"
+        return "diagram" if outline(run).is_diagram else "branch"
     return "spectrum" if outline(run).is_spectrum else "diagnostics"
 
 
@@ -66,6 +67,8 @@ def _tables(run: Run) -> dict[str, tuple[dict[str, Array], list[str]]]:
         "sweep": (run.sweep, ["member"]),
         "errors": (errors, [varied(errors), "time"]),
         "branch": (run.branch, ["point"]),
+        "events": (events_of(run), []),
+        "diagram": (diagram_of(run), []),
         "diagnostics": (run.diagnostics, ["time"]),
         "spectrum": (spectrum, [*cases, "degree"]),
         "timings": (timings, [*cases, "degree"]),
@@ -79,7 +82,7 @@ def _table_rows(run: Run, name: str, picked: Sequence[str]) -> Rows:
         hint = f"Choose --table {' or '.join(tables)}" if tables else "Let the run finish first"
         raise InputError(f"{run.path}: it has no table of {name}. {hint}.")
     columns, coordinates = tables[name]
-    flat = _flattened(columns, coordinates)
+    flat = _flattened(columns, coordinates) if coordinates else columns
     if picked:
         if missing := [each for each in picked if not named_by(each, flat)]:
             raise InputError(f"{run.path}: its table of {name} has no column '{missing[0]}'. Remove --table.")
@@ -87,13 +90,13 @@ def _table_rows(run: Run, name: str, picked: Sequence[str]) -> Rows:
             *coordinates,
             *outline(run).sweep,
             "state",
-            *["parameter", "unstable"] * (name == "branch"),
+            *[MEMBER, GROUP, "kind", "parameter", "unstable"] * (name in ("branch", "events", "diagram")),
             *(c for each in picked for c in named_by(each, flat)),
         ]
         flat = {column: flat[column] for column in kept if column in flat}
     yield list(flat)
     for row in zip(*flat.values(), strict=True):
-        yield [_cell(value.item()) for value in row]
+        yield [_cell(np.asarray(value).item()) for value in row]
 
 
 def _flattened(columns: Mapping[str, Array], coordinates: list[str]) -> dict[str, Array]:

@@ -95,7 +95,7 @@ def draw_diagnostics(subjects: Sequence[Subject], look: Look) -> Figure:
     if len(grid) == 1:
         add_legend(grid[0], look)
     elif entries:
-        add_shared_legend(figure, entries, look)
+        add_shared_legend(figure, list(entries.items()), look)
     return figure
 
 

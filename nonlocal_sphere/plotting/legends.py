@@ -1,7 +1,7 @@
 """Legends, placed where they hide no data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -30,15 +30,16 @@ def add_legend(axes: Axes, look: Look) -> None:
         axes.legend(lines, labels, loc="best").set_in_layout(False)
 
 
-def add_shared_legend(figure: Figure, entries: Mapping[str, Any], look: Look) -> None:
-    """Below all panels, in as few rows as fit."""
-    room = letters_in(figure.get_figwidth())
-    labels = [wrapped(label, room - _HANDLE_LETTERS) for label in entries]
-    most = max(room // (max(map(printed_length, labels)) + _HANDLE_LETTERS), 1)
+def add_shared_legend(
+    figure: Figure, entries: Sequence[tuple[str, Any]], look: Look, side: str = "lower", **options: Any
+) -> None:
+    """Below or above all panels, in as few rows as fit. The options are Matplotlib's."""
+    room, handle = letters_in(figure.get_figwidth()), _HANDLE_LETTERS * options.get("handlelength", 2) / 2
+    labels = [wrapped(label, room - int(handle)) for label, _ in entries]
+    most = max(room // (max(map(printed_length, labels)) + handle), 1)
     columns = math.ceil(len(labels) / math.ceil(len(labels) / most))
-    legend = figure.legend(
-        entries.values(), labels, loc="outside lower center", ncols=columns, columnspacing=1
-    )
+    lines, options["loc"] = [line for _, line in entries], f"outside {side} center"
+    legend = figure.legend(lines, labels, ncols=columns, columnspacing=1, **options)
     if not look.height:
         figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
 
@@ -51,7 +52,7 @@ def uncover_curves(figure: Figure, look: Look) -> None:
         return
     figure.draw_without_rendering()
     if any(map(_hides_data, legends)):
-        add_shared_legend(figure, dict(zip(names, legends[0].legend_handles, strict=True)), look)
+        add_shared_legend(figure, list(zip(names, legends[0].legend_handles, strict=True)), look)
         for legend in legends:
             legend.remove()
 

@@ -6,6 +6,7 @@ v. Both are linear conditions, which a few random states decide.
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,59 +14,88 @@ from scipy import sparse
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.parser import COORDINATES
-from nonlocal_sphere.problems.linearized import Harmonics, Instance
+from nonlocal_sphere.problems.harmonics import rotations
+from nonlocal_sphere.problems.linearized import Instance
 from nonlocal_sphere.solvers.jacobian import Map, norm
 from nonlocal_sphere.spec.formulas import Formulas
 
 _ZONAL = ("z", "theta", "lat")
+_HANDED = {"curl", "dphi", "perp", "vector", "jacobian"}
 _FEW_PARTS = 8
 
 
-def rotations(harmonics: Harmonics) -> list[sparse.csr_array]:
-    """The generators about the axes x, y and z. One that leaves the declared symmetry is 0."""
-    l, m, size = harmonics.degrees, harmonics.orders, len(harmonics.degrees)
-    place = np.full((l.max() + 1) ** 2 + 2 * l.max() + 2, -1)
-    place[l * l + l + m] = np.arange(size)
+class Generator(NamedTuple):
+    """Of a symmetry: the sum of a rotation of the sphere and of a mixing [i, j] of the parts."""
 
-    def antisymmetric(partner: Array, weights: Array) -> sparse.csr_array:
-        other = place[l * l + l + partner]
-        has = (other >= 0) & (weights != 0)
-        half = sparse.csr_array((weights[has], (other[has], np.flatnonzero(has))), shape=(size, size))
-        return half - half.T
-
-    about_z = antisymmetric(-m, 1.0 * m.clip(0))
-    ladder = np.sqrt((l - abs(m)) * (l + abs(m) + 1.0) / np.where(m, 4, 2))
-    about_y = antisymmetric(m + np.where(m < 0, -1, 1), ladder)
-    return [about_y @ about_z - about_z @ about_y, about_y, about_z]
+    matrix: sparse.csr_array
+    rotation: sparse.csr_array
+    mixing: Array
+    axis: Array
+    """The rotation's angular velocity."""
+    phase: float
+    """The rate at which the first pair of parts that it mixes turns."""
 
 
-def symmetries(instance: Instance, formulas: Formulas, probe: Array) -> list[sparse.csr_array]:
+class Plain(NamedTuple):
+    """The symmetries that can be read off the formulas."""
+
+    is_isotropic: bool
+    is_zonal: bool
+    is_chiral: bool
+
+    @classmethod
+    def of(cls, formulas: Formulas) -> "Plain":
+        rates = list(formulas.rates.values())
+        used = {name for node in rates for name in node.symbols} & {*COORDINATES, *formulas.maps}
+        heads = {node.head for node in tree.walk(rates) if node.arguments}
+        return cls(not used and not heads & {"vector", "dphi"}, used.issubset(_ZONAL), bool(heads & _HANDED))
+
+    def allows(self, elements: Array) -> Array:
+        """Whether each orthogonal matrix is one of them."""
+        keeps_z = self.is_zonal & (elements[:, 2, 2] > 1 - 1e-9)
+        is_identity = np.trace(elements, axis1=1, axis2=2) > 3 - 1e-9
+        return (self.is_isotropic | keeps_z | is_identity) & (
+            (np.linalg.det(elements) > 0) | (not self.is_chiral)
+        )
+
+
+def symmetries(instance: Instance, plain: Plain, probe: Array) -> list[Generator]:
     """Among the sums of rotations of the sphere, and of one part into another, as of a complex phase.
 
     The grid is not quite symmetric, so the rotations that the formulas plainly allow are not tested.
     """
-    harmonics, nodes = instance.harmonics, list(tree.walk(list(formulas.rates.values())))
-    count, scales = len(instance.scales), instance.scales
-    used = {name for node in formulas.rates.values() for name in node.symbols} & {
-        *COORDINATES,
-        *formulas.maps,
-    }
-    is_isotropic = not used and not any(node.head in ("vector", "dphi") and node.arguments for node in nodes)
-    candidates = [sparse.kron(sparse.eye_array(count), g, "csr") for g in rotations(harmonics)]
-    is_plain = [is_isotropic, is_isotropic, used.issubset(_ZONAL)]
+    harmonics, count, scales = instance.harmonics, len(instance.scales), instance.scales
+    spins = [
+        sparse.kron(sparse.eye_array(count), g, "csr") for g in rotations(harmonics.degrees, harmonics.orders)
+    ]
     phases = [tuple(parts) for parts in instance.dynamics.parts.values() if len(parts) == 2]
-    for i, j in combinations(range(count), 2) if count <= _FEW_PARTS else phases:
-        mixing = np.zeros((count, count))
-        mixing[i, j], mixing[j, i] = -scales[j] / scales[i], scales[i] / scales[j]
-        mixing /= np.abs(mixing).max()
-        candidates.append(sparse.kron(mixing, sparse.eye_array(len(harmonics.degrees)), "csr"))
-    found = [g for g, plain in zip(candidates, is_plain, strict=False) if plain]
-    if doubtful := [g for k, g in enumerate(candidates) if g.count_nonzero() and not (k < 3 and is_plain[k])]:
+    pairs = list(combinations(range(count), 2)) if count <= _FEW_PARTS else phases
+
+    def generator(weights: Array) -> Generator:
+        """The first three weights are those of the rotations, and the others of the pairs."""
+        weights, mixing = np.where(np.abs(weights) > 1e-12, weights, 0), np.zeros((count, count))
+        turning = [(i, j, w * _unit(scales, i, j)) for (i, j), w in zip(pairs, weights[3:], strict=True) if w]
+        for i, j, rate in turning:
+            mixing[i, j], mixing[j, i] = -rate * scales[j] / scales[i], rate * scales[i] / scales[j]
+        rotation = sum((w * g for w, g in zip(weights[1:3], spins[1:], strict=True)), weights[0] * spins[0])
+        matrix = rotation + sparse.kron(mixing, sparse.eye_array(len(harmonics.degrees)), "csr")
+        return Generator(matrix, rotation, mixing, weights[:3], turning[0][2] if turning else 0.0)
+
+    units, is_plain = np.eye(3 + len(pairs)), [plain.is_isotropic, plain.is_isotropic, plain.is_zonal]
+    acts = [k for k in range(len(units)) if k >= 3 or spins[k].count_nonzero()]
+    found = [units[k] for k in acts if k < 3 and is_plain[k]]
+    if len(doubtful := units[[k for k in acts if k >= 3 or not is_plain[k]]]):
         rate, jacobian = instance.rate(probe), instance.jacobian(probe)
-        sides = np.array([[jacobian.product(g @ probe), g @ rate] for g in doubtful]) / jacobian.sizes
-        for weights in null_space(sides[:, 0] - sides[:, 1], 1e-9 * norm(sides)):
-            found.append(sum(w * g for w, g in zip(weights, doubtful, strict=True) if abs(w) > 1e-12))
-    return [g for g in found if g.count_nonzero()]
+        matrices = (generator(weights).matrix for weights in doubtful)
+        sides = np.array([[jacobian.product(g @ probe), g @ rate] for g in matrices]) / jacobian.sizes
+        sums = null_space(sides[:, 0] - sides[:, 1], 1e-9 * norm(sides)) @ doubtful
+        found += [*np.linalg.svd(sums[:, :3])[0].T @ sums] if len(sums) else []  # Phases come apart.
+    return [generator(weights) for weights in found]
+
+
+def _unit(scales: Array, i: int, j: int) -> float:
+    """The rate at which two parts turn into each other if no entry of their generator is above 1."""
+    return float(min(scales[i] / scales[j], scales[j] / scales[i]))
 
 
 def conserved(instance: Instance, probes: Sequence[Array]) -> Array:
@@ -90,12 +120,12 @@ def conserved(instance: Instance, probes: Sequence[Array]) -> Array:
     return projectors
 
 
-def turns(generators: Sequence[sparse.csr_array], x: Array, held: Map, noise: float, tail: float) -> Array:
+def turns(generators: Sequence[Generator], x: Array, held: Map, noise: float, tail: float) -> Array:
     """Orthonormal rows that span the G x which keep the conserved quantities.
 
     A state may itself be symmetric but for `noise`, or but for the error that its `tail` betrays.
     """
-    moves = np.reshape([g @ x for g in generators], (-1, len(x)))
+    moves = np.reshape([g.matrix @ x for g in generators], (-1, len(x)))
     moves = null_space(held(moves), noise) @ moves
     _, sizes, rows = np.linalg.svd(moves, full_matrices=False)
     return rows[sizes > max(noise, min(tail, sizes.max(initial=0) / 100))]

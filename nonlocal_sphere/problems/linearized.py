@@ -4,28 +4,24 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control.sweeps import Sweeps
 from nonlocal_sphere.equations.dynamics import Dynamics
 from nonlocal_sphere.equations.frozen import dense
 from nonlocal_sphere.equations.linearization import Linearization, Tangent
 from nonlocal_sphere.equations.setting import Setting
-from nonlocal_sphere.solvers.jacobian import Jacobian, Undefined, by_degree, radius
+from nonlocal_sphere.equations.terms import DPHI
+from nonlocal_sphere.problems.harmonics import Harmonics, rotations
+from nonlocal_sphere.solvers.jacobian import Jacobian, Undefined, as_sparse, by_degree, norm
 from nonlocal_sphere.stepping.ode import State
-from nonlocal_sphere.transform.coefficients import zeros
-from nonlocal_sphere.transform.layout import Layout
 
 _TIME = np.zeros(1)
-
-
-class Harmonics:
-    """The place in a row, the degree and the order of each entry of a part. Negative orders are sines."""
-
-    def __init__(self, layout: Layout) -> None:
-        row, (l, m) = layout.rows(), layout.harmonics()
-        layout.pack(zeros(layout.degree) + 1, row)
-        self.places = np.flatnonzero(row)
-        self.degrees, self.orders = l[self.places // 2], m[self.places // 2] * (1 - self.places % 2 * 2)
+_REACH, _RINGS = 0.05, 6
+"""Beside a part's variation, a line is long enough to move a jump across a few rings of the grid."""
+_SAMPLES, _MISSED = 16, 1e-3
+"""This rule misses less than that of a mere kink."""
 
 
 class Instance:
@@ -95,10 +91,49 @@ class Instance:
             for slopes in (mean, mean + reach)
         )
         symbol, spread = self._blocks + middle, np.abs(moved - middle)
-        rate = float(radius((np.abs(self._blocks) + np.abs(middle) + spread)[:3]).max()) or 1.0
-        return Jacobian(
-            product, self.harmonics.degrees, symbol, spread, rate, 0 * symbol, np.zeros((0, len(x)))
+        terms = np.abs(self._blocks) + np.abs(middle) + spread
+        found = product, self.harmonics.degrees, symbol, spread, terms, 0 * symbol, np.zeros((0, len(x)))
+        return Jacobian(*found, rotation=self._drift(mean))
+
+    def _drift(self, slopes: Array) -> sparse.csr_array | None:
+        """The terms in ∂/∂φ, with their coefficients' means."""
+        if not any(DPHI in node.operators for node in self._tangent.system.explicit):
+            return None
+        still, degrees = np.zeros(1), self.harmonics.degrees
+        speeds = self._tangent.frozen.for_waves(slopes, self.dynamics.setting, still, still + 1).imag
+        about_z = sparse.kron(
+            sparse.eye_array(len(self.scales)), rotations(degrees, self.harmonics.orders)[2], "csr"
         )
+        return -as_sparse(speeds * self._ratios, degrees) @ about_z
+
+    def has_jump(self, x: Array) -> bool:
+        """Whether N jumps where some function such as `sign` switches on the sphere.
+
+        If it does, its change along a line through the state is not the integral of its derivative.
+        """
+        if not (sweeps := Sweeps(self.dynamics)):
+            return False
+        self.diagnostics(x)
+        extremes = self.dynamics.monitor.extremes(self._state.reading)
+        if not sweeps.has_jump(np.repeat(extremes.T[:, :, None], 2, axis=2)):
+            return False
+        parts, degrees = x.reshape(len(self.scales), -1), self.harmonics.degrees
+        reach = min(_REACH + _RINGS / (1 + degrees.max()), 1) * np.linalg.norm(parts * (degrees > 0), axis=1)
+        # Each part is raised in turn, and then all are tilted, which changes their derivatives too.
+        tilt = np.random.default_rng(0).standard_normal(parts.shape) * (
+            degrees <= np.unique(degrees)[:2].max()
+        )
+        lines = [*np.kron(np.diag(reach), degrees == 0), (reach[:, None] * tilt / 2).ravel()]
+        return any(self._jumps_along(x, line) for line in lines if line.any())
+
+    def _jumps_along(self, x: Array, line: Array) -> bool:
+        shares, weights = np.polynomial.legendre.leggauss(_SAMPLES)
+        try:
+            slopes = np.array([self.jacobian(x + share * line).product(line) for share in shares])
+            change, sizes = self.rate(x + line) - self.rate(x - line), self.jacobian(x).sizes
+        except Undefined:
+            return True
+        return norm((change - weights @ slopes) / sizes) > _MISSED * norm(change / sizes)
 
     def symbol(self, x: Array, setting: Setting) -> Array:
         """That of the Jacobian, up to the degree of another setting."""

@@ -142,6 +142,26 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
         "bifurcation, or is one of a family. In a family, it may differ from the guess in a quantity that "
         "the evolution conserves."
     ),
+    "jump_in_the_jacobian": lambda n: (
+        f"There is no verdict on stability{_where(n)}: a function such as heaviside or sign jumps on this "
+        "state, and the Jacobian leaves out how that jump moves. Replace it by a narrow tanh."
+    ),
+    "count_changes": lambda n: (
+        f"The count of growing modes changes from {n.before} to {n.after} between {n.parameter} = "
+        f"{n.earlier:.8g} and {n.value:.8g}, but no event could be located. Follow a shorter interval there."
+    ),
+    "event_not_left": lambda n: (
+        f"{'Not every' if n.ways else 'No'} branch could be started from event {n.event}{_where(n)}: "
+        + (
+            "the periodic orbits of this Hopf point are not rotating waves, or could not be solved for."
+            if n.kind == "hopf"
+            else f"no symmetry picks a direction among its {n.modes} modes in which the parameter changes. "
+            "Start from its snapshot, with a sum of its modes."
+        )
+    ),
+    "nothing_to_switch_to": lambda n: (
+        "continuation.switch found no branch to follow: the first branch has no branch point or Hopf point."
+    ),
     "branch_leaves": lambda n: (
         "The branch leaves the interval at once. Give a continuation.to on the other side of "
         f"{n.parameter} = {n.value:.8g}."

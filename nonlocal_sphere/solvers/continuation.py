@@ -17,6 +17,8 @@ from nonlocal_sphere.solvers.newton import is_solved
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.01 / np.sqrt(2), 0.05, 1e-8
 SLACK = 1e-3
 """Along the way only the signs of the real parts matter."""
+_STRETCH = 1.5
+"""A step that ends with an eigenvalue on the axis is taken again, longer, to see whether it crosses."""
 _TURN = 0.15
 """The angle between tangents that a step aims at. Twice as much is refused."""
 
@@ -74,7 +76,9 @@ class Path:
         for _ in range(25):
             rate, jacobian = self.family.rate(z[:-1], z[-1]), self.jacobian(z)
             earlier, error = error, jacobian.backward_error(rate)
-            if is_solved(error, earlier, step * self.size, max(size, norm(z[:-1]), 1e-3 * self.size)):
+            if is_solved(
+                jacobian, rate, earlier, step * self.size, max(size, norm(z[:-1]), 1e-3 * self.size)
+            ):
                 return z
             if step > 1e-4:
                 slope = self._slope(z, rate)
@@ -88,6 +92,7 @@ class Path:
     def advance(self, last: Point, step: float) -> tuple[Point, float]:
         """The next point, which lies on an end rather than beyond it, and the step to try after that."""
         tangent = last.tangent / self.length(last.tangent)
+        may_stretch = True
         while step >= SHORTEST_STEP:
             with contextlib.suppress(Undefined):
                 z = predicted = last.z + step * tangent
@@ -103,6 +108,13 @@ class Path:
                     ahead = self.tangent(z, tangent)
                     if (turn := self.length(ahead - tangent)) <= 2 * _TURN or self.is_last(z):
                         point = Point(z, ahead, rightmost(self.jacobian(z), SLACK))
+                        if (
+                            point.spectrum.resting > last.spectrum.resting
+                            and may_stretch
+                            and not self.is_last(z)
+                        ):
+                            step, may_stretch = _STRETCH * step, False
+                            continue
                         longest = min(step * _TURN / max(turn, _TURN / 2), LONGEST_STEP)
                         return point, min(longest, max(_to_the_axis(last, point) * taken, LONGEST_STEP / 8))
             step /= 2
@@ -114,7 +126,7 @@ class Path:
         The point returned is outside the interval if all the headings of that choice lead there.
         """
         for headings in choices:
-            if found := [each for heading in headings if (each := self._near(z, heading)) is not None]:
+            if found := [each for heading in headings if (each := self.near(z, heading)) is not None]:
                 chosen = next((each for each in found if self.share(each) > 0), found[0])
                 return self.point(chosen, chosen - z)
         raise Stuck
@@ -124,7 +136,7 @@ class Path:
         growth = norm(tangent[:-1]) * abs(self.end - self.start) / max(abs(tangent[-1]), 1e-300)
         self.size = float(np.clip(np.sqrt(2 * growth * norm(z[:-1])), self.size, 1e3 * self.size))
 
-    def _near(self, z: Array, heading: Array) -> Array | None:
+    def near(self, z: Array, heading: Array) -> Array | None:
         """A solution that way, whose p has moved a little."""
         step = FIRST_STEP
         for _ in range(16):
@@ -132,7 +144,7 @@ class Path:
             with contextlib.suppress(Undefined):
                 found = self.corrected(z + step * heading / self.length(heading), heading)
                 if self.length(found - z) < 100 * step:
-                    moved = abs(self.share(found))
+                    moved = abs(self.share(found) - self.share(z))
             if 1e-4 < moved < 2e-3:
                 return found
             step *= 3 if moved <= 1e-4 else 1 / 4
@@ -162,5 +174,7 @@ def _to_the_axis(last: Point, point: Point) -> float:
     """In how many such steps an eigenvalue will just have crossed. A longer one might see it back again."""
     count = min(len(last.spectrum.values), len(point.spectrum.values))
     before, now = (each.spectrum.values[:count].real for each in (last, point))
-    nears = (before * now > 0) & (np.abs(now) < np.abs(before)) & (np.abs(now) > point.spectrum.zero)
+    nears = (
+        (before * now > 0) & (np.abs(now) < np.abs(before)) & (np.abs(now) > point.spectrum.doubts[:count])
+    )
     return 1.3 * float((now[nears] / (before - now)[nears]).min(initial=np.inf))

@@ -6,6 +6,7 @@ pairs. The preconditioner takes the stiffness away. The block is random and alwa
 growing modes, so it holds every copy of a multiple eigenvalue, of which Arnoldi's one vector sees one.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,6 +21,10 @@ _SMALL, _LARGEST_DENSE = 300, 3000
 _BLOCKS = 5
 _PATIENCE, _MOST_ITERATIONS = 120, 400
 _ACCURACY = 1e-10
+"""Of an eigenvalue, beside its pace. The state is known to about this."""
+_STIFF = 1e5
+"""Beyond this ratio of rates, the rounding of the fastest would show in the slowest."""
+_NO_SPECIAL_SHARE = 0.618034
 
 
 class Spectrum(NamedTuple):
@@ -27,14 +32,21 @@ class Spectrum(NamedTuple):
     """Complex, and the rightmost first."""
     mode: Callable[[int], Array]
     """Of a complex pair, the first has the real part of the eigenvector and the second the imaginary."""
-    zero: float
+    paces: Array
+    """The rate against which each counts as small. See `Jacobian.paces`."""
+    doubts: Array
     """A real part within this of 0 is neither growth nor decay."""
     is_sure: bool = True
     """Whether they converged, and reach past all that grow."""
 
     @property
     def unstable(self) -> int:
-        return int((self.values.real > self.zero).sum())
+        return int((self.values.real > self.doubts).sum())
+
+    @property
+    def resting(self) -> int:
+        """How many neither grow nor decay."""
+        return int((np.abs(self.values.real) <= self.doubts).sum())
 
 
 def most_modes(size: int) -> int:
@@ -68,7 +80,9 @@ def rightmost(
 
 def _of_the_symbol(jacobian: Jacobian, fewest: int) -> Spectrum:
     degrees, parts = jacobian.degrees, jacobian.symbol.shape[1]
-    values, vectors = np.linalg.eig(jacobian.symbol)
+    values, vectors = _pairs_of_the_symbol(jacobian.symbol)
+    nearest = np.abs(values[:, :, None] - jacobian.diagonalized.values[:, None]).argmin(axis=2)
+    paces = np.take_along_axis(jacobian.paces, nearest, axis=1)
     held = np.linalg.norm(jacobian.conserved @ vectors, axis=1)
     counts = np.einsum("lii->l", jacobian.conserved).round()
     is_free = held.argsort(axis=1).argsort(axis=1) < parts - counts[:, None]
@@ -76,24 +90,58 @@ def _of_the_symbol(jacobian: Jacobian, fewest: int) -> Spectrum:
     found = values[degrees[harmonic], which]
     order = np.argsort(-found.real, kind="stable")
 
-    def mode(index: int) -> Array:
-        at, v = order[index], np.zeros((parts, len(degrees)), complex)
+    def mode(at: int, value: complex) -> Array:
+        v = np.zeros((parts, len(degrees)), complex)
         v[:, harmonic[at]] = vectors[degrees[harmonic[at]], :, which[at]]
-        return _real(v.ravel(), found[at])
+        return _real(v.ravel(), value)
 
-    zero = _ACCURACY * jacobian.rate
-    return Spectrum(found[order[: _wanted(found[order], fewest, zero)]] + 0j, mode, zero)
+    found, paces = found[order], paces[degrees[harmonic], which][order]
+    count = _wanted(found, fewest, _ACCURACY * paces)
+    return Spectrum(
+        found[:count] + 0j,
+        lambda index: mode(order[index], found[index]),
+        paces[:count],
+        _ACCURACY * paces[:count],
+    )
+
+
+def _pairs_of_the_symbol(symbol: Array) -> tuple[Array, Array]:
+    """LAPACK errs by the rounding of the largest entry. The quotient wᵀMv errs by that of its own terms."""
+    values, vectors = np.linalg.eig(symbol)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        refined = np.einsum("lki,lij,ljk->lk", np.linalg.inv(vectors), symbol, vectors)
+        is_near = np.abs(refined - values) < 1e-14 * np.abs(symbol).max(axis=(1, 2))[:, None]
+        refined = refined.real + 1j * refined.imag * (np.imag(values) != 0)
+        values = np.where(is_near & (np.abs(refined - values) > 1e-13 * np.abs(values)), refined, values)
+    return values, vectors
 
 
 def _dense(jacobian: Jacobian, fewest: int) -> Spectrum:
-    basis = np.eye(jacobian.size)
-    if jacobian.neutral:
-        basis = np.linalg.eigh(jacobian.free(basis))[1].T[jacobian.neutral :]
-    matrix = basis @ np.reshape([jacobian.product(v) for v in basis], basis.shape).T
-    values, vectors = _sorted_pairs(matrix)
-    zero = _ACCURACY * jacobian.rate + 1e-14 * np.abs(matrix).max(initial=0)
-    count = _wanted(values, fewest, zero)
-    return _spectrum(jacobian, values[:count], _times(vectors[:count], basis), zero, True)
+    """In a stiff system the slow eigenvalues come from the inverse, which has them to their own precision."""
+    n, identity = jacobian.size, np.eye(jacobian.size)
+    matrix = np.transpose([jacobian.product(v) for v in identity])
+    largest, neutral = np.abs(matrix).max(), jacobian.neutral
+    axes = np.linalg.eigh(jacobian.free(identity))[1].T if neutral else identity
+    basis = axes[neutral:]
+    values, vectors = _sorted_pairs(basis @ matrix @ basis.T if neutral else matrix)
+    vectors, rounding = _times(vectors, basis) if neutral else vectors, np.full(len(values), largest)
+    if largest > _STIFF * jacobian.slowest and len(values):
+        shift, border = _NO_SPECIAL_SHARE * jacobian.slowest, axes[:neutral]
+        system = np.block([[matrix - shift * identity, border.T], [border, np.zeros((neutral, neutral))]])
+        rows = np.abs(system).max(axis=1)[:, None]
+        inverse = np.linalg.solve(system / rows, np.eye(n + neutral, n) / rows)[:n]
+        reciprocals, modes = _sorted_pairs(basis @ inverse @ basis.T)
+        is_slow = np.abs(reciprocals) > np.sqrt(np.abs(reciprocals).max() / largest)
+        fast, slow = np.argsort(np.abs(values - shift))[is_slow.sum() :], 1 / reciprocals[is_slow].conj()
+        values = np.concatenate([shift + slow, values[fast]])
+        vectors = np.concatenate([_times(modes[is_slow].conj(), basis), vectors[fast]])
+        rounding[: len(slow)] = np.abs(slow) ** 2 * np.abs(reciprocals).max()
+        order = np.argsort(-values.real, kind="stable")
+        values, vectors, rounding = values[order], vectors[order], rounding[order]
+    paces = jacobian.pace_of(vectors, values)
+    doubts = _ACCURACY * paces + 1e-14 * rounding
+    count = _wanted(values, fewest, doubts)
+    return _spectrum(jacobian, values[:count], vectors[:count], doubts[:count], True)
 
 
 def _davidson(
@@ -103,11 +151,11 @@ def _davidson(
     most = min(most, (n - jacobian.neutral) // 4)
     symbol, vectors, inverse, doubt = jacobian.diagonalized
     into, back = by_degree(inverse, degrees), by_degree(vectors, degrees)
-    diagonal, least = (a[degrees].T.ravel() for a in (symbol, np.maximum(doubt, 1e-3 * jacobian.rate)))
-    accuracy = _ACCURACY * jacobian.rate + 1e-15 * jacobian.sizes.max()
-    metric = _balancing(jacobian)
+    diagonal, least = (a[degrees].T.ravel() for a in (symbol, np.maximum(doubt, 1e-3 * jacobian.paces)))
+    metric, pace = _balancing(jacobian), jacobian.slowest
     # Fine detail hardly moves an eigenvalue.
-    weights = np.sqrt(metric * (jacobian.rate / jacobian.sizes).clip(max=1))
+    weights = np.sqrt(metric * (pace / jacobian.sizes).clip(max=1))
+    rounding = 1e-14 * np.sqrt(pace * jacobian.sizes.max())
 
     def precondition(residuals: Array, shifts: Array, margin: float) -> Array:
         """By θ − M, with the real parts of its eigenvalues made positive."""
@@ -116,7 +164,8 @@ def _davidson(
 
     def draws(count: int) -> Array:
         drawn, top = random.standard_normal((count, n)), np.full(count, diagonal.real.max())
-        return precondition(precondition(drawn, top, jacobian.rate / 10), top, jacobian.rate / 10).real
+        margin = jacobian.paces.flat[symbol.real.argmax()] / 10
+        return precondition(precondition(drawn, top, margin), top, margin).real
 
     drawn = min(len(near.values) if near else fewest, most)
     new = np.array([*map(near.mode, range(drawn)), *draws(_SPARE)]) if near else draws(drawn + _SPARE)
@@ -128,25 +177,27 @@ def _davidson(
         int(np.clip(n * n / 8000, 60, _MOST_ITERATIONS))
     ):  # Then the dense way is cheaper.
         new = _orthonormal(new, basis, metric, jacobian)
-        mapped = jacobian.across(np.reshape([jacobian.product(v) for v in new], new.shape))
+        mapped = jacobian.across(np.reshape([jacobian.product(v) for v in new], new.shape), metric)
         dual = new * metric
         matrix = np.block([[matrix, basis @ (mapped * metric).T], [dual @ images.T, dual @ mapped.T]])
         basis, images = np.concatenate([basis, new]), np.concatenate([images, mapped])
         values, ritz = _sorted_pairs(matrix)
-        count = min(_wanted(values, fewest, 10 * accuracy, whole=False), most)
+        count = min(_wanted(values, fewest, np.full(len(values), 10 * _ACCURACY * pace), whole=False), most)
         # An oscillation is far from the other eigenvalues, and could be lost before it shows as rightmost.
         rest = count + _SPARE + np.flatnonzero((values.imag > np.abs(values.real) / 2)[count + _SPARE :])
         watched = rest[np.argsort(-values[rest].real / np.abs(values[rest]))[: _WATCHED * (iteration < 60)]]
         active = np.array([*np.flatnonzero(values[: count + _SPARE].imag >= 0), *watched])
         shifts, chosen = np.real_if_close(values[active], 0), ritz[active]
-        residuals = _times(chosen, images) - _times(shifts[:, None] * chosen, basis)
+        modes = _times(chosen, basis)
+        residuals = _times(chosen, images) - shifts[:, None] * modes
+        accuracy = _ACCURACY * jacobian.pace_of(modes, shifts) + rounding
         shares = np.where(active < count, slack, 0.05)
         # The error of a symmetric matrix's Ritz value goes as the square of the residual.
         allowed = accuracy * (1000 if _is_symmetric(matrix) else 1) + shares * np.abs(shifts.real)
         is_open = np.linalg.norm(residuals * weights, axis=1) > allowed
         is_settled = not is_open[(active < count) | np.isin(active, watched)].any()
         known = int(active[is_open].min(initial=count))
-        decaying = int((values[:known].real <= 10 * accuracy).sum())
+        decaying = int((values[:known].real <= 10 * accuracy.min()).sum())
         # Under strong advection the eigenvalues further left are too ill-conditioned to wait for.
         is_done = (is_settled or (iteration >= _PATIENCE and decaying >= 2)) and count <= drawn
         if (
@@ -175,14 +226,14 @@ def _davidson(
             )
         earlier = chosen
     known = count if not is_done and _is_symmetric(matrix) else known  # Such Ritz values are lower bounds.
-    return _spectrum(
-        jacobian, values[:known], _times(ritz[:known], basis), 10 * accuracy, is_done and decaying > 0
-    )
+    values, modes = values[:known], _times(ritz[:known], basis)
+    doubts = 10 * (_ACCURACY * jacobian.pace_of(modes, values) + rounding)
+    return _spectrum(jacobian, values, modes, doubts, is_done and decaying > 0)
 
 
 def _balancing(jacobian: Jacobian) -> Array:
     """The weights of a norm in which the symbol is nearer to normal (Osborne 1960): for waves, the energy."""
-    squares = ((np.abs(jacobian.symbol) + jacobian.spread) / jacobian.rate + 0.1) ** 2
+    squares = ((np.abs(jacobian.symbol) + jacobian.spread) / jacobian.slowest + 0.1) ** 2
     metric = np.ones(squares.shape[:2])
     for _ in range(20):
         scaled = squares * metric[:, :, None] / metric[:, None, :] * (1 - np.eye(squares.shape[1])) + 1e-300
@@ -190,11 +241,11 @@ def _balancing(jacobian: Jacobian) -> Array:
     return metric[jacobian.degrees].T.ravel()
 
 
-def _wanted(values: Array, fewest: int, zero: float, whole: bool = True) -> int:
+def _wanted(values: Array, fewest: int, doubts: Array, whole: bool = True) -> int:
     """How many of the sorted values: no pair is split, nor with `whole` any group."""
-    count = min(max(fewest, int((values.real > zero).sum()) + _DECAYING), len(values))
+    count = min(max(fewest, int((values.real > doubts).sum()) + _DECAYING), len(values))
     if whole and count:
-        return int((values.real >= values[count - 1].real - zero).sum())
+        return int((values.real >= values[count - 1].real - doubts[count - 1]).sum())
     return count + int(count and values[count - 1].imag > 0)
 
 
@@ -209,15 +260,22 @@ def _sorted_pairs(matrix: Array) -> tuple[Array, Array]:
     return values[order], vectors.T[order]
 
 
-def _spectrum(jacobian: Jacobian, values: Array, vectors: Array, zero: float, is_sure: bool) -> Spectrum:
+def _spectrum(jacobian: Jacobian, values: Array, vectors: Array, doubts: Array, is_sure: bool) -> Spectrum:
+    paces = jacobian.pace_of(vectors, values)
+
     def mode(index: int) -> Array:
-        """With the turn that goes with it, which the search left out."""
-        v, value, turns = vectors[index], values[index], jacobian.turns
-        if len(turns) and abs(value) > 1e-4 * jacobian.rate:
-            v = v + turns @ (jacobian.product(v.real) + 1j * jacobian.product(v.imag)) / value @ turns
+        """With the turn that goes with it, which the search left out. A rotating frame turns the turns."""
+        v, value, turns = jacobian.across(vectors[index]), values[index], jacobian.turns
+        if len(turns):
+            among = value * np.eye(len(turns)) - turns @ np.transpose([*map(jacobian.product, turns)])
+            if np.linalg.svd(among, compute_uv=False).min() > 1e-4 * paces[index]:
+                image = jacobian.product(v.real) + 1j * jacobian.product(v.imag)
+                v = v + np.linalg.solve(among, turns @ image) @ turns
         return _real(v, value)
 
-    return Spectrum(np.where(np.abs(values.imag) > zero, values, values.real) + 0j, mode, zero, is_sure)
+    return Spectrum(
+        np.where(np.abs(values.imag) > doubts, values, values.real) + 0j, mode, paces, doubts, is_sure
+    )
 
 
 def _real(v: Array, value: complex) -> Array:
@@ -241,7 +299,7 @@ def _orthonormal(rows: Array, basis: Array, metric: Array, jacobian: Jacobian) -
     """What the rows add to the basis."""
     for _ in range(2):
         sizes = np.sqrt(np.square(rows) @ metric)[:, None]
-        rows = jacobian.free(rows / np.where(sizes, sizes, 1))
+        rows = jacobian.free(rows / np.where(sizes, sizes, 1), metric)
         rows = rows - (rows * metric) @ basis.T @ basis
         squares, axes = np.linalg.eigh((rows * metric) @ rows.T)
         rows = (axes[:, squares > 1e-13] / np.sqrt(squares[squares > 1e-13])).T @ rows

@@ -14,19 +14,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
-from nonlocal_sphere.solvers.jacobian import Family, Undefined, norm
+from nonlocal_sphere.solvers.jacobian import Family, Jacobian, Undefined, Unsolved, norm
 
 TOLERANCE = 1e-10
 """A step this small beside the state is the last."""
 ROUNDING = 1e-15
+_SETTLED = 1e-4
+"""A step this small beside the state shows that the iterates are not running off."""
 _SHIFTED = 1
 _MOST_STEPS = 60, 1000, 100
 _LEAST_DAMPING = 0.1, 0, 1e-6
 _CONTRACTION = 0.5
 
 
-def is_solved(error: float, earlier: float, step: float, size: float) -> bool:
-    """From the backward error now and before the last step. Near a singular J the steps never get small."""
+def is_solved(jacobian: Jacobian, rate: Array, earlier: float, step: float, size: float) -> bool:
+    """From F, the backward error before the last step, and that step. Near a singular J it never gets small.
+
+    A residual proves nothing if it is small only because all its terms are, as that of exp(u) = 0 becomes.
+    """
+    error = jacobian.backward_error(rate)
+    if step > _SETTLED * size and not jacobian.error_beside_its_terms(rate) <= _SETTLED**2 * size:
+        return False
     if error <= ROUNDING * size or earlier / 2 <= error <= 1e3 * ROUNDING * size:
         return True
     return step <= TOLERANCE * size and error <= TOLERANCE * size
@@ -50,6 +58,8 @@ class Search:
     error: float = np.inf
     step: float = np.inf
     has_converged: bool = False
+    unsolved: int = 0
+    """The attempts that ended because a linear system could not be solved."""
 
     @classmethod
     def starting(cls, guess: Array) -> "Search":
@@ -61,9 +71,14 @@ class Search:
 
     def advance(self, family: Family, p: float) -> None:
         self.count += 1
-        with contextlib.suppress(Undefined):
+        try:
             if self._has_advanced(family, p) and self.count < _MOST_STEPS[self.attempt]:
                 return
+        except Undefined as error:
+            self.unsolved += isinstance(error, Unsolved)
+        self.give_up_the_attempt()
+
+    def give_up_the_attempt(self) -> None:
         self.x, self.attempt, self.count, self.damping, self.shift = self.guess, self.attempt + 1, 0, 1.0, 0.0
         self.error = self.step = np.inf
 
@@ -76,13 +91,19 @@ class Search:
         earlier, self.error = self.error, jacobian.backward_error(rate)
         # A state that runs away makes any F look small beside it.
         has_run_away = residual > 1e-3 * self.first and norm(x - self.guess) > 1e-3 * size
-        if is_solved(self.error, earlier, self.step, size) and not has_run_away:
+        if is_solved(jacobian, rate, earlier, self.step, size) and not has_run_away:
             self.best, self.least, self.has_converged = x, residual, True
             return True
+        if (
+            residual < ROUNDING * self.first
+            and self.step > _SETTLED * size
+            and norm(x) > 2 * norm(self.guess)
+        ):
+            return False  # F has faded away on the way to infinity.
         if self.attempt == _SHIFTED and self.count == 1:
-            self.shift = jacobian.rate / 10
+            self.shift = jacobian.fastest / 10
         solve, shift = None, None
-        while self.damping >= _LEAST_DAMPING[self.attempt] and self.shift <= 1e8 * jacobian.rate:
+        while self.damping >= _LEAST_DAMPING[self.attempt] and self.shift <= 1e8 * jacobian.fastest:
             if solve is None or shift != self.shift:
                 solve = jacobian.solver(shift := self.shift)
                 direction = solve(-rate, 3e-2 if shift and self.step > 1e-3 * size else 1e-3)

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 KINDS = ("evolve", "poisson", "helmholtz", "equilibrium", "spectrum")
 
 MODAL, NODAL = "modal", "nodal"
+ROTATING = "rotating"
 
 Accuracy = Annotated[Number, Field(ge=1e-14, lt=1)]
 
@@ -272,6 +273,8 @@ class EvolveSpec(EquationsSpec):
 
 
 class EquilibriumSpec(EquationsSpec):
+    frame: Annotated[str, one_of(("fixed", ROTATING))] | None = None
+    """In a rotating frame the state may turn as a rigid body, and its phase may turn."""
     continuation: ContinuationSpec | None = None
 
 
@@ -280,8 +283,8 @@ CLASSES: dict[str, type[Spec]] = dict(
 )
 
 _ORDER = """name description kind degree accuracy radius operator operators model definitions equations
-parameters complex energy stabilization split initial noise time continuation rhs c spectrum output dealias
-discretization transform symmetry ensemble convergence sweep"""
+parameters complex energy stabilization split initial noise time frame continuation rhs c spectrum output
+dealias discretization transform symmetry ensemble convergence sweep"""
 ALL_KEYS: dict[str, type[Spec]] = {
     key: next(kind for kind in CLASSES.values() if key in kind.model_fields) for key in _ORDER.split()
 }

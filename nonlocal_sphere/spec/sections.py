@@ -179,12 +179,24 @@ class EnsembleSpec(Section):
     """Keep each member's own run directory."""
 
 
+class WaySpec(Section):
+    """Which way off which event. That is on this member, or else on the diagram's first branch."""
+
+    member: Annotated[Whole, Field(ge=0)] | None = None
+    event: Annotated[Whole, Field(ge=0)]
+    way: Annotated[Whole, Field(ge=0)]
+
+
 class ContinuationSpec(Section):
     """Follow a branch of equilibria."""
 
     parameter: Name
     """It starts from its value under parameters."""
     to: Number
+    switch: Annotated[Whole, Field(ge=0, le=4)] | None = None
+    """Also follow the branches that leave each event, to this depth."""
+    leaves: WaySpec | None = None
+    """The solver sets this in each member of a diagram."""
 
 
 def _passing(check: Any) -> AfterValidator:

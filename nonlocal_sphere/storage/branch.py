@@ -16,6 +16,10 @@ from nonlocal_sphere.storage.files import (
     writing_hdf5,
 )
 
+ERROR = "parameter error"
+"""The column of an event's error. No diagnostic can have this name."""
+NO_VERDICT = -1
+"""In place of the count of growing modes."""
 Rows = Sequence[Mapping[str, Any]]
 
 

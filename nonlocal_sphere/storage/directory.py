@@ -164,7 +164,9 @@ class RunDirectory:
         if not self.holds_a_run():
             return
         is_study = re.search(
-            r"^(sweep|convergence|ensemble):", self.spec.read_text(encoding="utf-8"), re.MULTILINE
+            r"^(sweep|convergence|ensemble):|^continuation:.*\bswitch:",
+            self.spec.read_text(encoding="utf-8"),
+            re.MULTILINE,
         )
         members = self.members() if is_study else []
         with contextlib.ExitStack() as locks:

@@ -1,7 +1,7 @@
 """Fields' coefficients in an HDF5 group. A complex field is `<field>_real` and `<field>_imag`."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import h5py
@@ -11,6 +11,9 @@ from nonlocal_sphere.arrays import Array, complex_from
 from nonlocal_sphere.equations.system import part_names
 from nonlocal_sphere.storage.files import Variable, add_coordinates, add_variable
 from nonlocal_sphere.transform.nodal_layout import AT
+
+_TALL, _FEW = 128, 1 / 16
+"""Columns are stored one by one if they are this tall, and no more than this share of them is used."""
 
 
 def real_parts(fields: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
@@ -28,12 +31,31 @@ def write_fields(parent: h5py.Group, name: str, fields: Mapping[str, Array], **o
         field, _, points = key.partition(AT)
         for part, real in real_parts({field: values} if points else {}):
             group.require_group(AT + points).create_dataset(part, data=real, **options)
-    fields = {key: values for key, values in fields.items() if AT not in key}
-    group.attrs["fields"] = json.dumps(list(fields))
-    rows, columns = next(iter(fields.values())).shape
-    add_coordinates(group, {"row": np.arange(rows), "column": np.arange(columns)})
-    for part, coefficients in real_parts(fields):
-        add_variable(group, part, Variable(("row", "column"), coefficients), **options)
+    write_series(group, ((key, values) for key, values in fields.items() if AT not in key), **options)
+
+
+def write_series(group: h5py.Group, fields: Iterable[tuple[str, Array]], **options: Any) -> None:
+    """One at a time. Under a symmetry most columns are 0, and those take no room in the file."""
+    names: list[str] = []
+    for name, field in fields:
+        if not names:
+            add_coordinates(group, {"row": np.arange(len(field)), "column": np.arange(field.shape[1])})
+        names.append(name)
+        for part, coefficients in real_parts({name: field}):
+            _add_series(group, part, coefficients, options)
+    group.attrs["fields"] = json.dumps(names)
+
+
+def _add_series(group: h5py.Group, name: str, series: Array, options: Mapping[str, Any]) -> None:
+    columns = np.flatnonzero(series.any(axis=0)) if len(series) >= _TALL else None
+    if columns is None or len(columns) > _FEW * series.shape[1]:
+        add_variable(group, name, Variable(("row", "column"), series), **options)
+        return
+    dataset = group.create_dataset(name, series.shape, float, **{**options, "chunks": (len(series), 1)})
+    for column in columns:
+        dataset[:, column] = series[:, column]
+    for axis, dimension in enumerate(("row", "column")):
+        dataset.dims[axis].attach_scale(group[dimension])
 
 
 def field_names(group: h5py.Group) -> list[str]:

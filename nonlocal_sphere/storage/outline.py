@@ -36,10 +36,15 @@ class Outline:
     diagnostics_every: int
     continued: str | None
     """The parameter of a branch of equilibria."""
+    is_diagram: bool
+    """Whether its members are the branches that leave its own."""
+    is_symmetric: bool
+    """Whether a symmetry is declared."""
 
     @classmethod
     def of(cls, spec: Mapping[str, Any]) -> "Outline":
         table, output = spec.get("spectrum", {}), spec.get("output", {})
+        branch, symmetry = spec.get("continuation", {}), spec.get("symmetry", {})
         return cls(
             name=str(spec.get("name", "")),
             kind=spec.get("kind", "evolve"),
@@ -56,7 +61,9 @@ class Outline:
             data_files=tuple(_data_files(spec)),
             diagnostics=tuple(output.get("diagnostics", ())),
             diagnostics_every=output.get("diagnostics_every", 1),
-            continued=spec.get("continuation", {}).get("parameter"),
+            continued=branch.get("parameter"),
+            is_diagram=bool(branch.get("switch")) and not (branch.get("leaves") or spec.get("sweep")),
+            is_symmetric=symmetry.get("longitude", 1) != 1 or bool(symmetry.get("equator")),
         )
 
     @property

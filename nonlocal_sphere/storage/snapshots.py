@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import h5py
 
 from nonlocal_sphere.arrays import Array
-from nonlocal_sphere.storage.fields import read_fields, real_parts, write_fields
+from nonlocal_sphere.storage.fields import read_fields, real_parts, write_fields, write_series
 from nonlocal_sphere.storage.files import (
     DamagedError,
     Variable,
@@ -62,7 +62,7 @@ class SnapshotWriter:
         path: Path,
         time: float,
         fields: Mapping[str, Array],
-        modes: Mapping[str, Array] | None = None,
+        modes: Iterable[tuple[str, Array]] | None = None,
         /,
         **attributes: Any,
     ) -> None:
@@ -77,7 +77,7 @@ class SnapshotWriter:
             write_values(file, fields)
             write_fields(file, "coefficients", series)
             if modes:
-                write_fields(file, MODES, modes)
+                write_series(file.create_group(MODES), modes)
 
     def _write_sums(self, file: h5py.File, series: Mapping[str, Array], degree: int) -> None:
         sampler = self._sampler(degree, self.grid[0])

@@ -19,7 +19,7 @@ from nonlocal_sphere.running.resources import Needs
 from nonlocal_sphere.spec.defaults import to_data
 from nonlocal_sphere.spec.files import data_files
 from nonlocal_sphere.spec.load import Member, describe_settings, load_spec, members_of
-from nonlocal_sphere.spec.schema import EvolveSpec, Spec
+from nonlocal_sphere.spec.schema import EquilibriumSpec, EvolveSpec, Spec
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.memory import as_path
 from nonlocal_sphere.studies.ensemble.job import Ensemble
@@ -34,6 +34,15 @@ def job_for(spec: Spec, options: Options) -> Job:
     """A study, or else one run."""
     if spec.sweep or spec.convergence:
         return Study(spec, options)
+    if (
+        isinstance(spec, EquilibriumSpec)
+        and (branch := spec.continuation)
+        and branch.switch
+        and not branch.leaves
+    ):
+        from nonlocal_sphere.studies.diagram import Diagram  # SciPy's solvers are slow to import.
+
+        return Diagram(spec, options)
     return (
         Ensemble(spec, options) if isinstance(spec, EvolveSpec) and spec.ensemble else make_job(spec, options)
     )
@@ -97,54 +106,73 @@ class Study(Job):
             self._trials.pop(member.folder, None)
 
     def execute(self, journal: Journal) -> str:
-        path, outcomes = journal.directory.path, self._run_members(journal)
-        states = {m.folder: outcomes.get(m.folder, Outcome("stopped", "")).state for m in self.members}
-        if "stopped" in states.values():
-            finished = list(states.values()).count("finished")
-            raise StoppedError(
-                f"Stopped by {self.options.stop.reason() or 'a signal'}, with {finished} of "
-                f"{len(states)} members finished.{journal.how_to_resume}"
-            )
-        (write_sweep if self.spec.sweep else write_errors)(journal.directory, self.spec, self.members, states)
-        self._pass_on_warnings(journal)
-        if failed := [
-            f"{m}: {outcomes[m.folder].message}" for m in self.members if states[m.folder] == "failed"
-        ]:
-            raise ResourceError(
-                "\n".join([f"{len(failed)} of {len(states)} members failed.", *failed[:_MOST_LISTED]])
-            )
-        if short := [(m, e) for m in self.members if (e := shortfall(RunDirectory(path / m.folder)))]:
-            lines = [f"{member}: {error}" for member, error in short[:_MOST_LISTED]]
-            heading = f"All {len(states)} members finished, but {len(short)} fell short."
-            raise InaccurateError("\n".join([heading, *lines]), cause=short[0][1].cause)
-        return f"All {len(states)} members finished."
+        """A convergence study begins with its costliest, so that parallel jobs end together.
 
-    def _run_members(self, journal: Journal) -> dict[str, Outcome]:
-        """A convergence study begins with its costliest, so that parallel jobs end together."""
-        path, outcomes, tickets = journal.directory.path, {}, []
-        expected = by_path(self.spec, journal.status["inputs"])
-        for member in self.members if self.spec.sweep else self.members[::-1]:
-            if is_finished(RunDirectory(path / member.folder), member.spec):
+        Only its reference's warnings are passed on, since the others are coarse on purpose.
+        """
+        members, is_sweep = Members(journal, self.options, self.spec), bool(self.spec.sweep)
+        members.run(self.members, costliest_last=not is_sweep)
+        (write_sweep if is_sweep else write_errors)(
+            journal.directory, self.spec, self.members, members.states
+        )
+        members.pass_on_warnings(self.members if is_sweep else self.members[-1:])
+        members.refuse_failures()
+        return f"All {len(self.members)} members finished."
+
+
+class Members:
+    """Those that a study has run so far, and what became of them."""
+
+    def __init__(self, journal: Journal, options: Options, spec: Spec) -> None:
+        self._journal, self._options, self._path = journal, options, journal.directory.path
+        self._expected = by_path(spec, journal.status["inputs"])
+        self.all: list[Member] = []
+        self._outcomes: dict[str, Outcome] = {}
+
+    @property
+    def states(self) -> dict[str, str]:
+        return {m.folder: self._outcomes.get(m.folder, Outcome("stopped", "")).state for m in self.all}
+
+    def run(self, members: list[Member], costliest_last: bool = False) -> None:
+        journal, outcomes, tickets = self._journal, self._outcomes, []
+        self.all += members
+        for member in members[::-1] if costliest_last else members:
+            if is_finished(RunDirectory(self._path / member.folder), member.spec):
                 outcomes[member.folder] = Outcome("finished", "")
             else:
-                tickets.append(_ticket(member, path, expected))
-        options = replace(self.options, jobs=self.jobs)
+                tickets.append(_ticket(member, self._path, self._expected))
+        options = replace(self._options, jobs=min(self._options.jobs, self._options.threads, len(members)))
         for ticket, outcome in run_members(run_member, tickets, options, journal.alert):
             outcomes[ticket.name] = outcome
             journal.directory.append_log(f"{ticket.name}: {outcome.state}. {outcome.message}")
             journal.status["step"] = sum(outcome.state == "finished" for outcome in outcomes.values())
             journal.save(unless_within=5)
-        return outcomes
+        if "stopped" in (states := list(self.states.values())):
+            raise StoppedError(
+                f"Stopped by {options.stop.reason() or 'a signal'}, with {states.count('finished')} of "
+                f"{len(states)} members finished.{journal.how_to_resume}"
+            )
 
-    def _pass_on_warnings(self, journal: Journal) -> None:
-        """Of a convergence study only the reference's, since the others are coarse on purpose."""
-        statuses = {
-            m.folder: RunDirectory(journal.directory.path / m.folder).read_status() for m in self.members
-        }
-        for warning in _mixed_data(self.members, statuses):
+    def refuse_failures(self) -> None:
+        states = self.states
+        if failed := [
+            f"{m}: {self._outcomes[m.folder].message}" for m in self.all if states[m.folder] == "failed"
+        ]:
+            raise ResourceError(
+                "\n".join([f"{len(failed)} of {len(states)} members failed.", *failed[:_MOST_LISTED]])
+            )
+        if short := [(m, e) for m in self.all if (e := shortfall(RunDirectory(self._path / m.folder)))]:
+            lines = [f"{member}: {error}" for member, error in short[:_MOST_LISTED]]
+            heading = f"All {len(states)} members finished, but {len(short)} fell short."
+            raise InaccurateError("\n".join([heading, *lines]), cause=short[0][1].cause)
+
+    def pass_on_warnings(self, members: list[Member]) -> None:
+        journal = self._journal
+        statuses = {m.folder: RunDirectory(self._path / m.folder).read_status() for m in self.all}
+        for warning in _mixed_data(self.all, statuses):
             journal.warn(Notice("mixed_data", warning))
         notices = []
-        for member in self.members if self.spec.sweep else self.members[-1:]:
+        for member in members:
             status = statuses[member.folder]
             pairs = zip_longest(
                 status.get("warnings", ()), status.get("notices", ()), fillvalue={"code": "earlier_release"}

@@ -5,8 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from nonlocal_sphere.problems.invariance import rotations
-from nonlocal_sphere.problems.linearized import Harmonics
+from nonlocal_sphere.problems.harmonics import Harmonics, rotations
 from nonlocal_sphere.solvers.eigenvalues import rightmost
 from nonlocal_sphere.solvers.jacobian import Jacobian
 from nonlocal_sphere.transform.evaluate import evaluate
@@ -47,7 +46,7 @@ def test_the_generators_turn_the_sphere():
             layout.unpack(row), np.degrees(np.arcsin(at[2])), np.degrees(np.arctan2(at[1], at[0]))
         )
 
-    for axis, generator in zip(np.eye(3), rotations(harmonics), strict=True):
+    for axis, generator in zip(np.eye(3), rotations(harmonics.degrees, harmonics.orders), strict=True):
         turned = value(expm(0.7 * generator.toarray()) @ x, point)
         images = [value(x, expm(angle * np.cross(np.eye(3), axis)) @ point) for angle in (0.7, -0.7)]
         assert np.abs(np.subtract(images, turned)).min() < 1e-12
