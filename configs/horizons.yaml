@@ -2,7 +2,7 @@
 degree: 191
 operator: {alpha: -0.5, delta: 0}
 model: swift_hohenberg
-parameters: {r: 0.3, k: 10}           # stripes have the degrees whose eigenvalues are near -k^2
+parameters: {r: 0.3, k: 7.5}          # stripes have the degrees whose eigenvalues are near -k^2
 initial:
   u:
     random: {degree: 60, scale: 0.003, seed: 1}

@@ -1,4 +1,4 @@
-# allen-cahn-nonlocal without aliasing, to show how much of its plateau is due to the grid.
+# allen-cahn-nonlocal without aliasing, whose fronts move further than the true ones.
 degree: 511
 dealias: 2
 operator: {alpha: -0.5, delta: 1}

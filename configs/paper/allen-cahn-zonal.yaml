@@ -1,4 +1,6 @@
 # Nonlocal Allen-Cahn from zonal random data, which can be resolved: is the plateau of the energy real?
+degree: 8191
+dealias: 2
 operator: {alpha: -0.5, delta: 1}
 model: allen_cahn
 parameters: {epsilon: 0.01}           # as in the authors' scripts; the text prints 0.1
@@ -8,7 +10,4 @@ initial:
     normalization: ortho
 symmetry: {longitude: 16384}          # the order 0 alone
 time: {end: 64, tolerance: 1e-5}      # the data is large at the poles, so the first steps must be short
-output: {times: [0, 1, 4, 16, 64], grid: [1024, 2]}
-sweep:
-  degree: [511, 4095, 8191]
-  dealias: [1, 2]
+output: {times: [16], grid: [1024, 2]}   # each snapshot takes 1 GB

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from numpy.polynomial.legendre import legval
 
 import nonlocal_sphere as ns
 
@@ -112,10 +113,22 @@ def potential(u, dealias):
     return transform.grid.integrate((transform.synthesize(u) ** 2 - 1) ** 2 / 4)
 
 
-def swept(run, first, last, count, lon):
-    """The share of the sphere on which u has another sign at these two times."""
-    lat = np.degrees(np.arcsin((np.arange(count) + 0.5) * 2 / count - 1))  # Of bands with equal areas.
-    before, after = run.values(time=[first, last], lat=lat, lon=lon) > 0
+def bands(count):
+    """The heights z of the middles of so many bands with equal areas."""
+    return (np.arange(count) + 0.5) * 2 / count - 1
+
+
+def swept(run):
+    """The share of the sphere on which u has another sign at t = 64 than at 16."""
+    lat, lon = np.degrees(np.arcsin(bands(1024))), np.arange(2048) * 360 / 2048
+    before, after = run.values(time=[16, 64], lat=lat, lon=lon) > 0
+    return np.mean(before != after)
+
+
+def swept_if_zonal(run):
+    """The same from the order 0 alone, which allows much finer bands."""
+    series = (run.coefficients(time=time)[:, 0].copy() for time in (16, 64))
+    before, after = (legval(bands(2**16), c * np.sqrt(2 * np.arange(len(c)) + 1)) > 0 for c in series)
     return np.mean(before != after)
 
 
@@ -135,7 +148,7 @@ def energies():
         late[label] = [
             f"{(np.diff(energy) < 0).sum()} of {len(energy) - 1}",
             *short([np.interp(63, time, energy) - energy[-1]]),
-            f"{swept(run, 16, 64, 1024, np.arange(2048) * 360 / 2048):.1%}",
+            f"{swept(run):.1%}",
             *short(tail[-1:]),
         ]
     rows = {label: fixed(values, 6) for label, values in saved.items()}
@@ -145,18 +158,16 @@ def energies():
 
 
 def zonal():
-    study, rows = opened("allen-cahn-zonal"), {}
-    for run, degree, dealias in zip(
-        study.members, study.sweep["degree"], study.sweep["dealias"], strict=True
-    ):
+    rows = {}
+    for run in [*opened("zonal-coarse").members, opened("allen-cahn-zonal")]:
         time, energy, tail = (run.diagnostics[column] for column in ("time", "energy", "u_tail"))
-        moved = f"{swept(run, 16, 64, 2**15, [0]):.2%}"
-        rows[f"{degree:g}, {dealias:g}"] = [
-            *fixed(np.interp([4, 16, 64], time, energy), 4),
-            moved,
+        cells = [
+            *fixed(np.interp([16, 64], time, energy), 4),
+            f"{swept_if_zonal(run):.2%}",
             *short(tail[-1:]),
         ]
-    columns = ["Energy at t = 4", "16", "64", "Area that changes sign from t = 16 to 64", "Tail at t = 64"]
+        rows[f"{run.spec['degree']}, {run.spec['dealias']:g}"] = cells
+    columns = ["Energy at t = 16", "At t = 64", "Area that changes sign between", "Tail at t = 64"]
     table("Zonal Allen–Cahn", "Degree, `dealias`", columns, rows)
 
 

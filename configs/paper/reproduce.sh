@@ -30,7 +30,9 @@ for operator in local nonlocal; do
 done
 run allen-cahn-dealiased degree=127
 run allen-cahn-nodal degree=127
-run allen-cahn-zonal 'sweep={degree: [127, 1023], dealias: [1, 2]}'
+run allen-cahn-zonal degree=1023
+if $quick; then degrees="[127, 511]"; else degrees="[511, 4095]"; fi
+nlsphere run "$here/allen-cahn-zonal.yaml" --set "sweep={degree: $degrees, dealias: [1, 2]}" --out "$out/zonal-coarse" --resume >/dev/null
 run brusselator-fourier degree=99
 run local-limit degree=127
 run allen-cahn-space 'convergence.values=[31, 63, 127, 191]' 'convergence.reference={degree: 255, step: 2^-7}' time.step=2^-6
@@ -53,7 +55,7 @@ for format in pdf png; do
   nlsphere plot allen-cahn-{local,nonlocal,nodal} "${pair[@]}" --label "Nonlocal, nodal" "${view[@]}" --raw-start --limits -1 1 --out figure-7.$format
   nlsphere plot allen-cahn-{local,nonlocal} "${pair[@]}" --kind energy --out figure-8.$format
   nlsphere plot brusselator-{local,nonlocal} "${pair[@]}" "${view[@]}" --raw-start --out figure-9.$format
-  nlsphere plot allen-cahn-zonal --kind energy --xlim 2 64 --out plateau.$format
+  nlsphere plot allen-cahn-zonal zonal-coarse --label Resolved --label Coarse --kind energy --ylim 0 1 --out plateau.$format
   nlsphere plot local-limit --label "Distance from the local solution" --out local-limit.$format
 done >/dev/null
 echo
