@@ -37,7 +37,7 @@ run brusselator-fourier degree=99
 run local-limit degree=127
 run allen-cahn-space 'convergence.values=[31, 63, 127, 191]' 'convergence.reference={degree: 255, step: 2^-7}' time.step=2^-6
 run allen-cahn-space-nodal 'sweep={degree: [31, 63, 127, 191]}'
-run allen-cahn-time 'convergence.values=[1, 1/2, 1/4, 1/8]' 'convergence.reference={degree: 383, step: 2^-6}' degree=255
+run allen-cahn-time 'convergence.values=[1, 1/2, 1/4, 1/8]' 'convergence.reference={degree: 1279, step: 2^-4}' degree=255
 
 # The Python that nlsphere is installed in, or else the one on the PATH.
 python=$(dirname "$(realpath "$(command -v nlsphere)")")/python
@@ -55,7 +55,7 @@ for format in pdf png; do
   nlsphere plot allen-cahn-{local,nonlocal,nodal} "${pair[@]}" --label "Nonlocal, nodal" "${view[@]}" --raw-start --limits -1 1 --out figure-7.$format
   nlsphere plot allen-cahn-{local,nonlocal} "${pair[@]}" --kind energy --out figure-8.$format
   nlsphere plot brusselator-{local,nonlocal} "${pair[@]}" "${view[@]}" --raw-start --out figure-9.$format
-  nlsphere plot allen-cahn-zonal zonal-coarse --label Resolved --label Coarse --kind energy --ylim 0 1 --out plateau.$format
+  nlsphere plot allen-cahn-zonal zonal-coarse --label Finest --label Coarse --kind energy --ylim 0 1 --out plateau.$format
   nlsphere plot local-limit --label "Distance from the local solution" --out local-limit.$format
 done >/dev/null
 echo

@@ -10,7 +10,8 @@ from nonlocal_sphere.spec.load import load_spec
 from nonlocal_sphere.transform.coefficients import power
 from tests.support import ALLEN_CAHN, CONFIGS, ROOT, orders
 
-EXAMPLES = sorted(CONFIGS.glob("*.yaml"))
+EXAMPLES = sorted(set(CONFIGS.glob("*.yaml")) - {CONFIGS / "jump-heights.yaml"})
+"""That one settles to rounding at once, and is held to its exact answer in test_answers.py."""
 CONSERVE_MASS = {
     "heat",
     "cahn_hilliard",

@@ -108,7 +108,7 @@ def test_implicit_steps_are_shaded(solve):
     time, is_implicit = run.diagnostics["time"], run.diagnostics["linear_iterations"][1:] > 0
     assert is_implicit.any() and not is_implicit.all()
     grid = run.plot("steps").axes
-    assert "Linear iterations" in [axes.get_ylabel() for axes in grid]
+    assert grid[2].get_ylabel().split() == ["Linear", "iterations"]
     assert "Implicit steps" in [text.get_text() for text in grid[0].get_legend().get_texts()]
     middles = (time[1:] + time[:-1]) / 2
     for axes in grid:
