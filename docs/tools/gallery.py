@@ -25,7 +25,7 @@ from nonlocal_sphere.plotting.look import Look
 ROOT = Path(__file__).parents[2]
 CONFIGS = ROOT / "configs"
 FROM_PAGES = {
-    "README.md": {"spots.jpg": "runs/spots/fields.png"},
+    "README.md": {"fronts.jpg": "fronts.png"},
     "docs/tutorial.md": {
         "front.jpg": "runs/front/fields.png",
         "accurate.png": "runs/accurate/steps.png",
