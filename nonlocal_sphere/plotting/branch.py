@@ -154,7 +154,7 @@ def _draw(axes: Axes, table: dict[str, Array], events: dict[str, Array], name: s
         axes.plot(x, y, ".", color=colour)
     for at, kind in enumerate(events.get("kind", ())):
         place = events["parameter"][at], events[name][at]
-        axes.plot(*place, _MARKS[kind][0], color=colour, mfc="white", ms=4.5, zorder=3)
+        axes.plot(*place, _MARKS[kind][0], color=colour, mfc="white", ms=4.5, zorder=3 + (kind == "fold"))
 
 
 def _smooth(x: Array, y: Array) -> Array:

@@ -18,6 +18,7 @@ from nonlocal_sphere.equations.setting import MovingMap, Setting, Weighted
 from nonlocal_sphere.equations.system import Equations, System
 from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.expressions import tree
+from nonlocal_sphere.expressions.parser import ZONAL
 from nonlocal_sphere.expressions.real import RADIUS, constant, sample
 from nonlocal_sphere.expressions.tree import Node
 from nonlocal_sphere.native.program import Team
@@ -126,7 +127,12 @@ class Problem:
             return self.summed(pieces, degree, field, is_complex)
 
     def summed(self, pieces: list[Piece], degree: int, field: str, is_complex: bool | None) -> Piece:
-        total = sum((harmonics.resize(p.coefficients, degree) for p in pieces), harmonics.zeros(degree))
+        terms = [harmonics.used(harmonics.resize(piece.coefficients, degree)) for piece in pieces]
+        total = harmonics.zeros(
+            degree, np.result_type(float, *terms), max((t.shape[1] for t in terms), default=1)
+        )
+        for term in terms:
+            total[:, : term.shape[1]] += term
         total = checked(total, field, is_complex)
         check_coefficients(total, self.symmetry)
         return Piece(total, math.hypot(*(piece.lost for piece in pieces)))
@@ -153,7 +159,12 @@ class Problem:
             missed = self._evaluated(node, finer) - harmonics.resize(coefficients, finer)
             return Piece(coefficients, max(harmonics.norm(missed), self.narrow(node).unseen(finer)))
         SymmetryCheck(self.symmetry, self.constants).expression(node)
-        coefficients = transform.analyze(self.values(node, transform.grid))
+        if node.depends_only_on({*self.constants, *ZONAL}):
+            theta, shape = transform.grid.theta[:, None], transform.grid.shape
+            values = np.broadcast_to(sample(node, {**self.constants, "t": 0.0}, theta, np.zeros(1)), shape)
+        else:
+            values = self.values(node, transform.grid)
+        coefficients = transform.analyze(values)
         nlat = 2 * min(max(degree + 2, 128 if self.spec.accuracy else 32), 256)
         grid = uniform_grid(nlat, smooth_length(2 * nlat + 3))
         held, lost = self._on_grid(coefficients, grid), self.narrow(node).unseen(max(degree, nlat // 2))

@@ -58,7 +58,7 @@ class Branching:
                 values, axes = np.linalg.eigh(first + second)
                 fixed = axes[:, values < (_BLURRED / max(self._top, 1)) ** 2].T @ self._modes
                 if len(fixed) and len(self._with_its_phases(fixed[0])) == len(fixed):
-                    found += [fixed[0]] * self._is_new(fixed[0], found)
+                    found += [fixed[0] * np.sign(max(fixed[0], key=abs))] * self._is_new(fixed[0], found)
         kinds: dict[tuple, Line] = {}
         for line in sorted(map(self.along, found), key=lambda line: -line.group.order):
             kinds.setdefault(self._kind_of(line.direction, [*kinds.values()]), line)

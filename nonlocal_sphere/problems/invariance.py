@@ -13,13 +13,12 @@ from scipy import sparse
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.expressions import tree
-from nonlocal_sphere.expressions.parser import COORDINATES
+from nonlocal_sphere.expressions.parser import COORDINATES, ZONAL
 from nonlocal_sphere.problems.harmonics import rotations
 from nonlocal_sphere.problems.linearized import Instance
 from nonlocal_sphere.solvers.jacobian import Map, norm
 from nonlocal_sphere.spec.formulas import Formulas
 
-_ZONAL = ("z", "theta", "lat")
 _HANDED = {"curl", "dphi", "perp", "vector", "jacobian"}
 _FEW_PARTS = 8
 
@@ -48,7 +47,7 @@ class Plain(NamedTuple):
         rates = list(formulas.rates.values())
         used = {name for node in rates for name in node.symbols} & {*COORDINATES, *formulas.maps}
         heads = {node.head for node in tree.walk(rates) if node.arguments}
-        return cls(not used and not heads & {"vector", "dphi"}, used.issubset(_ZONAL), bool(heads & _HANDED))
+        return cls(not used and not heads & {"vector", "dphi"}, used.issubset(ZONAL), bool(heads & _HANDED))
 
     def allows(self, elements: Array) -> Array:
         """Whether each orthogonal matrix is one of them."""

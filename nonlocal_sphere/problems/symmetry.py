@@ -13,7 +13,7 @@ from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.expressions.parser import COORDINATES
 from nonlocal_sphere.expressions.real import RADIUS, coordinates, evaluate
 from nonlocal_sphere.expressions.tree import Node
-from nonlocal_sphere.transform.coefficients import degree_of, norm
+from nonlocal_sphere.transform.coefficients import degree_of, norm, used
 from nonlocal_sphere.transform.derivatives import ADJOINT_SLOPE, SLOPE
 from nonlocal_sphere.transform.layout import NO_SYMMETRY, Layout, Symmetry
 
@@ -28,7 +28,8 @@ _EQUATOR = "equator: true"
 def check_coefficients(coefficients: Array, symmetry: Symmetry) -> None:
     if symmetry != NO_SYMMETRY:
         layout = Layout(degree_of(coefficients), symmetry)
-        outside = np.where(layout.unpack(layout.rows(1)[0] + 1), 0, coefficients)
+        part = used(coefficients)
+        outside = np.where(layout.unpack(layout.rows(1)[0] + 1)[:, : part.shape[1]], 0, part)
         if norm(outside) > _TOLERANCE * norm(coefficients):
             raise InputError(
                 f"{norm(outside) / norm(coefficients):.2g} of its norm breaks the declared symmetry. "

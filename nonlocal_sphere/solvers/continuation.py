@@ -139,7 +139,7 @@ class Path:
     def near(self, z: Array, heading: Array) -> Array | None:
         """A solution that way, whose p has moved a little."""
         step = FIRST_STEP
-        for _ in range(16):
+        for _ in range(24):
             moved = np.inf
             with contextlib.suppress(Undefined):
                 found = self.corrected(z + step * heading / self.length(heading), heading)
@@ -147,7 +147,7 @@ class Path:
                     moved = abs(self.share(found) - self.share(z))
             if 1e-4 < moved < 2e-3:
                 return found
-            step *= 3 if moved <= 1e-4 else 1 / 4
+            step *= 3 if moved <= 1e-4 else 1 / 4 if moved < 1 or moved == np.inf else 1 / 30
         return None
 
     def is_last(self, z: Array) -> bool:

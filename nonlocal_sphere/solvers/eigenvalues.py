@@ -54,11 +54,6 @@ def most_modes(size: int) -> int:
     return int(np.clip(4e6 / size, 32, 200))
 
 
-def subspace_vectors(size: int) -> int:
-    """How many vectors the method may hold at once."""
-    return (2 * _BLOCKS + 8) * most_modes(size)
-
-
 def rightmost(
     jacobian: Jacobian, slack: float = 0, fewest: int = FEWEST, near: Spectrum | None = None
 ) -> Spectrum:
@@ -153,8 +148,6 @@ def _davidson(
     into, back = by_degree(inverse, degrees), by_degree(vectors, degrees)
     diagonal, least = (a[degrees].T.ravel() for a in (symbol, np.maximum(doubt, 1e-3 * jacobian.paces)))
     metric, pace = _balancing(jacobian), jacobian.slowest
-    # Fine detail hardly moves an eigenvalue.
-    weights = np.sqrt(metric * (pace / jacobian.sizes).clip(max=1))
     rounding = 1e-14 * np.sqrt(pace * jacobian.sizes.max())
 
     def precondition(residuals: Array, shifts: Array, margin: float) -> Array:
@@ -183,14 +176,17 @@ def _davidson(
         basis, images = np.concatenate([basis, new]), np.concatenate([images, mapped])
         values, ritz = _sorted_pairs(matrix)
         count = min(_wanted(values, fewest, np.full(len(values), 10 * _ACCURACY * pace), whole=False), most)
-        # An oscillation is far from the other eigenvalues, and could be lost before it shows as rightmost.
-        rest = count + _SPARE + np.flatnonzero((values.imag > np.abs(values.real) / 2)[count + _SPARE :])
-        watched = rest[np.argsort(-values[rest].real / np.abs(values[rest]))[: _WATCHED * (iteration < 60)]]
+        watched = _watched(values, ritz, basis * np.sqrt(metric), len(degrees), count + _SPARE)[
+            : n * (iteration < 60)
+        ]
         active = np.array([*np.flatnonzero(values[: count + _SPARE].imag >= 0), *watched])
         shifts, chosen = np.real_if_close(values[active], 0), ritz[active]
         modes = _times(chosen, basis)
         residuals = _times(chosen, images) - shifts[:, None] * modes
-        accuracy = _ACCURACY * jacobian.pace_of(modes, shifts) + rounding
+        paces = jacobian.pace_of(modes, shifts)
+        # Fine detail hardly moves an eigenvalue.
+        weights = np.sqrt(metric * (paces[:, None] / jacobian.sizes).clip(max=1))
+        accuracy = _ACCURACY * paces + rounding
         shares = np.where(active < count, slack, 0.05)
         # The error of a symmetric matrix's Ritz value goes as the square of the residual.
         allowed = accuracy * (1000 if _is_symmetric(matrix) else 1) + shares * np.abs(shifts.real)
@@ -229,6 +225,21 @@ def _davidson(
     values, modes = values[:known], _times(ritz[:known], basis)
     doubts = 10 * (_ACCURACY * jacobian.pace_of(modes, values) + rounding)
     return _spectrum(jacobian, values, modes, doubts, is_done and decaying > 0)
+
+
+def _watched(values: Array, ritz: Array, basis: Array, size: int, start: int) -> Array:
+    """The Ritz pairs from `start` on that must converge too. A part has this size.
+
+    An oscillation, or a mode of a faster field, may be far from the others, and be lost before it shows as
+    rightmost. So these are the least damped oscillations, and the rightmost pair that lives in each part.
+    """
+    turning = start + np.flatnonzero((values.imag > np.abs(values.real) / 2)[start:])
+    found = turning[np.argsort(-values[turning].real / np.abs(values[turning]))[:_WATCHED]].tolist()
+    if (count := basis.shape[1] // size) > 1:
+        for part in np.split(basis, count, axis=1):
+            shares = np.einsum("ki,ki->k", ritz.conj() @ (part @ part.T), ritz).real
+            found += np.flatnonzero((shares > 1 / (2 * count)) & (values.imag >= 0))[:1].tolist()
+    return np.array([index for index in dict.fromkeys(found) if index >= start], int)
 
 
 def _balancing(jacobian: Jacobian) -> Array:

@@ -58,6 +58,12 @@ def _add_series(group: h5py.Group, name: str, series: Array, options: Mapping[st
         dataset.dims[axis].attach_scale(group[dimension])
 
 
+def stored_bytes(degree: int, longitude: int) -> int:
+    """Of one real series that repeats so many times around the axis."""
+    columns, width = 2 * (degree // longitude) + 1, 2 * degree + 1
+    return 8 * (degree + 1) * (columns if degree + 1 >= _TALL and columns <= _FEW * width else width)
+
+
 def field_names(group: h5py.Group) -> list[str]:
     return json.loads(group.attrs["fields"])
 

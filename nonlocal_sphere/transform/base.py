@@ -131,4 +131,5 @@ def by_parts(linear_map: Callable[[Array], Array], array: Array) -> Array:
     """A real linear map, applied to a real or complex array."""
     if np.iscomplexobj(array):
         return by_parts(linear_map, array.real) + 1j * by_parts(linear_map, array.imag)
-    return linear_map(np.ascontiguousarray(array, float))
+    is_broadcast = np.ndim(array) == 2 and not array.strides[1] and array.dtype == float
+    return linear_map(array if is_broadcast else np.ascontiguousarray(array, float))

@@ -5,7 +5,9 @@ multiplies P̃ℓᵐ sin(mφ)/√π and is the order −m, and entry (ℓ−m, 2
 entries with ℓ > n are zero. A complex field has a complex U.
 """
 
+import contextlib
 import math
+import mmap
 from collections.abc import Iterable
 
 import numpy as np
@@ -18,8 +20,27 @@ ROOT_AREA = math.sqrt(4 * math.pi)
 """U[0, 0] of the constant 1."""
 
 
-def zeros(degree: int, dtype: type | np.dtype = float) -> Array:
-    return np.zeros((degree + 1, 2 * degree + 1), dtype)
+_WIDE = 1024
+"""From this many columns, it pays to leave alone those that a symmetry makes 0."""
+
+
+def zeros(degree: int, dtype: type | np.dtype = float, columns: int | None = None) -> Array:
+    """If only so many columns will be written, the others take no memory. NumPy's huge pages would."""
+    shape = degree + 1, 2 * degree + 1
+    if shape[1] < _WIDE or columns is None or 2 * columns > shape[1]:
+        return np.zeros(shape, dtype)
+    pages = mmap.mmap(-1, math.prod(shape) * np.dtype(dtype).itemsize, mmap.MAP_PRIVATE)
+    if hasattr(mmap, "MADV_NOHUGEPAGE"):
+        with contextlib.suppress(OSError):  # The kernel has none.
+            pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages, dtype).reshape(shape)
+
+
+def used(coefficients: Array) -> Array:
+    """A view of a wide array, without the columns of zeros at its end."""
+    if np.ndim(coefficients) != 2 or coefficients.shape[1] < _WIDE or coefficients[0, -1]:
+        return coefficients
+    return coefficients[:, : 1 + np.flatnonzero(coefficients.any(axis=0)).max(initial=0)]
 
 
 def degree_of(coefficients: Array) -> int:
@@ -35,9 +56,10 @@ def index(l: int, m: int) -> tuple[int, int]:
     return l - abs(m), 2 * abs(m) - (m < 0)
 
 
-def degrees(degree: int) -> Array:
-    """The degree ℓ of each entry of U. It passes n in the unused entries."""
-    return np.arange(degree + 1, dtype=np.int32)[:, None] + np.arange(1, 2 * degree + 2, dtype=np.int32) // 2
+def degrees(degree: int, columns: int | None = None) -> Array:
+    """The degree ℓ of each entry of U, or of its first columns. It passes n in the unused entries."""
+    orders = np.arange(1, 2 * degree + 2, dtype=np.int32)[:columns] // 2
+    return np.arange(degree + 1, dtype=np.int32)[:, None] + orders
 
 
 def scale_by_degree(coefficients: Array, factors: Array) -> Array:
@@ -49,9 +71,9 @@ def scale_by_degree(coefficients: Array, factors: Array) -> Array:
 def resize(coefficients: Array, degree: int) -> Array:
     """The same expansion, cut off at another degree or padded to it."""
     common = min(degree, degree_of(coefficients))
-    result = zeros(degree, np.result_type(coefficients, float))
-    corner = np.s_[: common + 1, : 2 * common + 1]
-    np.copyto(result[corner], coefficients[corner], where=degrees(common) <= common)
+    corner = used(coefficients)[: common + 1, : 2 * common + 1]
+    result = zeros(degree, np.result_type(coefficients, float), columns := corner.shape[1])
+    np.copyto(result[: common + 1, :columns], corner, where=degrees(common, columns) <= common)
     return result
 
 
@@ -63,7 +85,7 @@ def power(coefficients: Array) -> Array:
 
 def norm(coefficients: Array) -> float:
     """The L2 norm over the sphere, without overflow or underflow in the squares."""
-    sizes = np.abs(coefficients)
+    sizes = np.abs(used(coefficients))
     largest = float(sizes.max())
     if not 0 < largest < math.inf:
         return largest

@@ -1,6 +1,7 @@
 """Values of an expansion on any grid or at any points."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.native.program import Team
 from nonlocal_sphere.threads import thread_count
 from nonlocal_sphere.transform.base import by_parts
-from nonlocal_sphere.transform.coefficients import degree_of
+from nonlocal_sphere.transform.coefficients import degree_of, used
 from nonlocal_sphere.transform.gauss.legendre import LegendrePlan
 from nonlocal_sphere.transform.grids import Grid, Scattered
-from nonlocal_sphere.transform.layout import Layout
+from nonlocal_sphere.transform.layout import Layout, Symmetry
 
 _POINTS_AT_ONCE = 2048
 
@@ -25,7 +26,10 @@ class RingSampler:
         if self.lat.ndim != 1 or not self.lat.size or not (np.abs(self.lat) <= 90).all():
             raise InputError("Latitudes are a list of degrees from -90 to 90.")
         northern, self._ring = np.unique(np.abs(self.lat), return_inverse=True)
-        self._plan = LegendrePlan(Layout(degree), np.radians(90 - northern), Team(thread_count(threads)))
+        theta, team = np.radians(90 - northern), Team(thread_count(threads))
+        self._plan = cache(
+            lambda is_zonal: LegendrePlan(Layout(degree, Symmetry(1 + degree * is_zonal)), theta, team)
+        )
 
     def on_grid(self, coefficients: Array, nlon: int) -> Array:
         """Values of shape (lat, nlon), at the longitudes 360 k/nlon."""
@@ -59,7 +63,7 @@ class RingSampler:
 
     def _series(self, coefficients: Array) -> Iterator[tuple[Array, Array]]:
         """Some rings at a time, each with the cₘ for which the values are Re Σ cₘ exp(imφ)."""
-        plan = self._plan
+        plan = self._plan(used(coefficients).shape[1] == 1)
         place = np.empty(plan.used.sum(), int)
         place[plan.rings[plan.used]] = np.flatnonzero(plan.used)
         vectors, lanes = np.divmod(place[self._ring], plan.rings.shape[1])

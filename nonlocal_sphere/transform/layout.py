@@ -74,7 +74,9 @@ class Layout:
             row[entries] = coefficients[column]
 
     def unpack(self, row: Array, whole: bool = False) -> Array:
-        coefficients = harmonics.zeros(self.top if whole else self.degree)
+        coefficients = harmonics.zeros(
+            self.top if whole else self.degree, float, 2 * int(self.orders[-1]) + 1
+        )
         for column, entries in self._columns(self.top, whole):
             coefficients[column] = row[entries]
         return coefficients

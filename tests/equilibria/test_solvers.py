@@ -25,7 +25,7 @@ def test_every_copy_of_a_multiple_eigenvalue_of_a_stiff_matrix_is_found(seed, co
         np.tile(np.arange(size), copies),
         symbol,
         0 * symbol + 0.5,
-        3.0,
+        np.abs(symbol) + 0.5,
         0 * symbol,
         np.zeros((0, size * copies)),
     )

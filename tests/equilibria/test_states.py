@@ -123,7 +123,7 @@ def test_a_phase_is_neutral_and_a_turning_one_is_no_equilibrium(solve):
     run = solve(spec, parameters={"c": 0})
     assert np.allclose(np.abs(run.values()), 1, 0, 1e-12) and run.status["neutral"] == 1
     assert np.allclose(eigenvalues(run)[:7], [-2] * 4 + [-4] * 3, 0, 1e-9)
-    with pytest.raises(InaccurateError, match=f"a wave.*{ROOT_AREA / 2:.5f}"):
+    with pytest.raises(InaccurateError, match=r"a wave.*phase at the rate -0.5\. .*frame: rotating"):
         solve(spec, parameters={"c": 0.5})
 
 
@@ -135,13 +135,14 @@ def test_schrodingers_standing_states_are_those_of_its_gradient_flow(solve):
     assert standing.status["unstable"] == 0 and not standing.status["warnings"]
 
 
-def test_a_local_oscillation_is_found_behind_many_slow_modes(solve):
+@pytest.mark.parametrize("frequency", [30, 0])
+def test_a_local_instability_is_found_behind_many_slow_modes(solve, frequency):
     """a + ib obeys a scalar equation with a turning phase. On an axis, that is a matrix for each order."""
     growth = "(1.2*z^4 - 1)"
     equations = {
         "u": "0.001*(lap(u) - (1 + z^2)*u)",
-        "a": f"0.001*lap(a) + {growth}*a - 30*b",
-        "b": f"0.001*lap(b) + {growth}*b + 30*a",
+        "a": f"0.001*lap(a) + {growth}*a - {frequency}*b",
+        "b": f"0.001*lap(b) + {growth}*b + {frequency}*a",
     }
     run = solve(STEADY, equations=equations, initial=dict.fromkeys("uab", 0))
     (z, weights), rates = np.polynomial.legendre.leggauss(16), []
@@ -154,7 +155,7 @@ def test_a_local_oscillation_is_found_behind_many_slow_modes(solve):
     growing = sorted((rate for rate in rates if rate > 0), reverse=True)
     assert run.status["unstable"] == len(growing) > 0
     assert np.allclose(eigenvalues(run)[: len(growing)].real, growing, 0, 1e-8)
-    assert np.allclose(np.abs(eigenvalues(run)[: len(growing)].imag), 30, 0, 1e-8)
+    assert np.allclose(np.abs(eigenvalues(run)[: len(growing)].imag), frequency, 0, 1e-8)
 
 
 def test_no_convergence_keeps_the_best_iterate(tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from nonlocal_sphere.errors import InaccurateError, InputError, StoppedError
 from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.notices import Notice, under
 from nonlocal_sphere.problems.equilibrium import Balance
+from nonlocal_sphere.problems.harmonics import Harmonics
 from nonlocal_sphere.problems.varied import Varied
 from nonlocal_sphere.running.jobs.branch import Branch
 from nonlocal_sphere.running.jobs.findings import Findings, motion_in_words
@@ -18,18 +19,23 @@ from nonlocal_sphere.running.jobs.ways import group_in, read_way, read_ways
 from nonlocal_sphere.running.journal import Journal
 from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import Needs
-from nonlocal_sphere.solvers.eigenvalues import FEWEST, rightmost, subspace_vectors
+from nonlocal_sphere.solvers.eigenvalues import FEWEST, rightmost
 from nonlocal_sphere.solvers.events import on_the_axis, real_ones
-from nonlocal_sphere.solvers.jacobian import Undefined, krylov_vectors
+from nonlocal_sphere.solvers.jacobian import Undefined
 from nonlocal_sphere.solvers.newton import Search
 from nonlocal_sphere.spec.schema import ROTATING, EquilibriumSpec
 from nonlocal_sphere.stepping.integrator import Restart
 from nonlocal_sphere.storage.checkpoint import Checkpoints
 from nonlocal_sphere.storage.directory import RunDirectory
+from nonlocal_sphere.storage.fields import stored_bytes
 from nonlocal_sphere.storage.files import remove
 from nonlocal_sphere.threads import one_blas_thread
+from nonlocal_sphere.transform.layout import Layout
 
 _REPORT_SECONDS, _SHOW_SECONDS = 5.0, 1.0
+_TYPICAL_SNAPSHOTS, _SOLVERS_BYTES = 5, 40_000_000
+_TYPICAL_VECTORS = 400
+"""Measured, for up to ten growing modes. The search for more takes some 20 vectors for each."""
 _AT_REST, _WAVE_STEPS = 1e-8, 20
 _UNSOLVED = (
     "Its linear systems could not be solved: the Jacobian is singular there, or its coefficients vary too "
@@ -60,10 +66,12 @@ class Equilibrium(FieldJob):
 
     def needs(self) -> Needs:
         spec, parts = self.spec, len(self.problem.system.symbols)
-        size = parts * (spec.degree + 1) ** 2 / spec.symmetry.longitude / (1 + spec.symmetry.equator)
-        memory, disk = self.field_needs(40 + 10 * parts, FEWEST * (5 if spec.continuation else 1))
-        vectors = max(subspace_vectors(int(size) + 1), krylov_vectors(int(size)))
-        return Needs(memory + int(8 * size * min(vectors, 8 * size)), disk)
+        degree, modes = spec.degree, FEWEST * stored_bytes(spec.degree, spec.symmetry.longitude) * parts
+        snapshots = _TYPICAL_SNAPSHOTS if spec.continuation else 1
+        memory, disk = self.field_needs(40 + 10 * parts, snapshots)
+        size = parts * len(Harmonics(Layout(degree, self.problem.symmetry)).degrees)
+        vectors = min(_TYPICAL_VECTORS, 8 * size)
+        return Needs(memory + _SOLVERS_BYTES + 8 * size * vectors, disk + snapshots * modes)
 
     def describe(self) -> list[tuple[str, str]]:
         lines, spec = GridJob.describe(self), self.spec

@@ -38,6 +38,7 @@ from nonlocal_sphere.stepping.switching import Switch
 from nonlocal_sphere.stepping.variable import Limits, VariableSteps
 from nonlocal_sphere.storage.checkpoint import Checkpoint, Checkpoints
 from nonlocal_sphere.storage.directory import RunDirectory
+from nonlocal_sphere.storage.fields import stored_bytes
 
 _FIRST_ADAPTIVE_STEP = 2.0**-10
 _WHITE = 0.01
@@ -65,7 +66,7 @@ class Evolution(TimeJob):
         memory, disk = self.field_needs(2 * states + 3, len(self.times))
         steps = 0 if time.tolerance or time.steady or not time.step else time.end / time.step
         diagnostics = int(8 * (2 + 6 * parts) * steps / self.spec.output.diagnostics_every)
-        checkpoint = depth * parts * 16 * (self.spec.degree + 1) ** 2
+        checkpoint = depth * parts * stored_bytes(self.spec.degree, self.spec.symmetry.longitude)
         return Needs(memory + 2 * checkpoint * (depth > 1), disk + 2 * diagnostics + 2 * checkpoint)
 
     def describe(self) -> list[tuple[str, str]]:

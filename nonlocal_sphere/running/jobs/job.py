@@ -18,11 +18,13 @@ from nonlocal_sphere.running.resources import Needs, grid_warnings
 from nonlocal_sphere.running.wording import words
 from nonlocal_sphere.spec.schema import EquationsSpec, GridSpec, Spec
 from nonlocal_sphere.storage.directory import RunDirectory
+from nonlocal_sphere.storage.fields import stored_bytes
 from nonlocal_sphere.storage.files import Variable, write_table
 from nonlocal_sphere.storage.snapshots import SnapshotWriter
 
 _TYPICAL_DEGREE = 255
 _COARSEST_SNAPSHOT = 31
+_ZONAL_ARRAYS, _PAGE = 512, 4096
 
 
 def _add_once(notices: list[Notice], notice: Notice) -> None:
@@ -111,8 +113,14 @@ class GridJob(Job):
         """For so many real fields, rows of coefficients, functions on the grid at once, and snapshots."""
         spec, degree = self.spec, self.planned_degree if degree is None else degree
         square, (nlat, nlon) = 8 * (degree + 1) ** 2, self.output_grid(degree)
-        kept, values = square / spec.symmetry.longitude, 8 * nlat * nlon
-        snapshot = parts * (2 * square + values * (1 + (spec.output.cesaro is not None))) + 20_000
+        kept, values = square // spec.symmetry.longitude, 8 * nlat * nlon
+        series = stored_bytes(degree, spec.symmetry.longitude)
+        snapshot = parts * (series + values * (1 + (spec.output.cesaro is not None))) + 20_000
+        if spec.symmetry.longitude > degree >= _ZONAL_ARRAYS and spec.transform == "gauss":
+            square = (
+                _PAGE * (degree + 1) // 2
+            )  # One page of each row of a series is in memory, and few are copied.
+            kept = 16 * 8 * (degree + 1)
         if spec.transform == "gauss":
             transform = kept * (2 + spec.dealias * (1 + 2 * slots))
         else:

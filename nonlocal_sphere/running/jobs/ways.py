@@ -51,15 +51,11 @@ def ways_off(event: Event, path: Path, balance: Balance) -> tuple[list[Way], int
         lines = [branching.along(0 * x)] if event.is_meeting else branching.lines()
     ways, failures = list[Way](), int(not lines)
     for line in lines:
-        confined = balance.within(line.group, balance.is_rotating or bool(line.rates))
-        own = Path(confined, path.start, path.end, path.size)
-        heading = _heading(event, path, line.direction)
         for sign in (1,) if line.is_even else (1, -1):
-            if (z := own.near(event.z, sign * heading)) is None:
+            if (way := _way(event, path, balance, line, sign)) is None:
                 failures += 1
-            elif 0 < path.share(z) < 1:
-                way = Way(z, line, confined.isotropy(z[:-1]).name)
-                ways += [way] * (not any(_are_alike(way, other, event.z) for other in ways))
+            elif 0 < path.share(way.z) < 1 and not any(_are_alike(way, other, event.z) for other in ways):
+                ways.append(way)
     return ways, failures
 
 
@@ -79,6 +75,19 @@ def group_in(notes: dict[str, Any]) -> Group:
     return Group(np.reshape(notes["generators"], (-1, 3, 3)), notes["order"])
 
 
+def _way(event: Event, path: Path, balance: Balance, line: Line, sign: int) -> Way | None:
+    """A branch that leaves along real modes may still begin to drift, and is then a wave from rest."""
+    confined = balance.within(line.group, balance.is_rotating or bool(line.rates))
+    own = Path(confined, path.start, path.end, path.size)
+    if (z := own.near(event.z, sign * _heading(event, path, line.direction))) is None:
+        return None
+    if not confined.is_rotating and confined.imbalance(z[:-1], z[-1]).is_wave:
+        return _way(
+            event, path, balance, line._replace(rates={"angular_speed": 0.0, "phase_rate": 0.0}), sign
+        )
+    return Way(z, line, confined.isotropy(z[:-1]).name)
+
+
 def _heading(event: Event, path: Path, direction: Array) -> Array:
     """Square to the old branch, which Newton's method then cannot return to."""
     if event.is_meeting:
@@ -91,7 +100,7 @@ def _heading(event: Event, path: Path, direction: Array) -> Array:
 def _are_alike(way: Way, other: Way, origin: Array) -> bool:
     if way.name != other.name or abs(way.line.winding) != abs(other.line.winding):
         return False
-    if way.line is not other.line and not way.line.rates:
+    if way.line.direction is not other.line.direction and not way.line.winding:
         return False
     first, second = way.z - origin, other.z - origin
     sizes = norm(first[:-1]), norm(second[:-1])
