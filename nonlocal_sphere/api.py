@@ -1,11 +1,14 @@
 """What the commands do, as functions. The command line is a thin layer over these."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from nonlocal_sphere.errors import InputError, StoppedError
+import numpy as np
+
+from nonlocal_sphere.errors import InputError, ResourceError, StoppedError
 from nonlocal_sphere.progress import Progress, reporting
 from nonlocal_sphere.results import Run, Snapshot
 from nonlocal_sphere.running.jobs.timed import CALLBACK
@@ -22,6 +25,12 @@ from nonlocal_sphere.studies.study import job_for
 from nonlocal_sphere.threads import thread_count
 
 Callback = Callable[[Snapshot], Any]
+_KEYWORDS = {
+    "--out": "`out`",
+    "--index": "`index`",
+    "--resume": "resume=True",
+    "--overwrite": "overwrite=True",
+}
 
 
 def run(
@@ -106,6 +115,12 @@ def _run(
             if error.cause != CALLBACK or error.directory is None:
                 raise
             return Run(error.directory)
+        except (InputError, ResourceError) as error:
+            if staging or isinstance(source, Mapping):  # The caller is not the command line.
+                error.args = (
+                    re.sub(r"(?<= )--\w+", lambda flag: _KEYWORDS.get(flag[0], flag[0]), str(error)),
+                )
+            raise
         except _CallbackFailed as failure:
             raised = failure.args[0]
         finally:
@@ -130,8 +145,14 @@ def _calling(callback: Callback | None, spec: Spec) -> Callable[[Path], bool] | 
 
     def call(path: Path) -> bool:
         try:
-            return bool(callback(Snapshot(path)))
+            return _is_true(callback(Snapshot(path)))
         except Exception as error:
             raise _CallbackFailed(error) from None
 
     return call
+
+
+def _is_true(answer: Any) -> bool:
+    """Python's True, NumPy's or xarray's. A number or a list that a callback happens to return is not."""
+    is_boolean = getattr(answer, "dtype", None) == np.bool_ and getattr(answer, "ndim", None) == 0
+    return answer is True or (is_boolean and bool(answer))

@@ -38,14 +38,14 @@ def compare(a: "Run | str | Path", b: "Run | str | Path") -> dict[str, Any]:
 
 
 def comparison(a: "Run | str | Path", b: "Run | str | Path") -> dict[str, Any]:
-    from nonlocal_sphere.storage.reader import errors_between, headers, solution_fields
+    from nonlocal_sphere.storage.reader import both_named, errors_between, headers, solution_fields
 
     run, reference = _opened(a), _opened(b)
     solved = [field for field in solution_fields(run) if field in solution_fields(reference)]
     errors = errors_between(run, reference, solved) if solved else {}
     if not errors:
         raise InputError(
-            f"{run.path} and {reference.path} have no snapshot of the same field at the same time. "
+            f"{both_named(run, reference)} have no snapshot of the same field at the same time. "
             "Compare single runs of one problem."
         )
     derived = {*headers(run)[-1].derived, *headers(reference)[-1].derived}

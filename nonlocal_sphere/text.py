@@ -15,6 +15,8 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_SWEPT_OBJECT = re.compile(r".*[/\\](?:inputs|nlsphere-\w+)[/\\][0-9a-f]{16}_(\w+)\.\w+")
+"""The file that `running/objects.py` writes for a Python object in a sweep. Its name ends with a label."""
 _MINUS_SIGNS = "\u2010\u2011\u2012\u2013\u2212\ufe63\uff0d"
 _SPACES = "\u00a0\u2002\u2003\u2007\u2008\u2009\u200a\u202f"
 _PLAIN = str.maketrans(dict.fromkeys(_MINUS_SIGNS, "-") | dict.fromkeys(_SPACES, " "))
@@ -50,10 +52,17 @@ def spelled(value: object, options: Collection[str]) -> str:
 
 
 def as_typed(value: object) -> str:
-    """A value of a spec as one writes it in YAML: an expression alone, and no quotes."""
+    """A value of a spec as one writes it in YAML: an expression alone, and no quotes.
+
+    A Python object, which has become a file, has its label.
+    """
+    if isinstance(value, str) and (found := _SWEPT_OBJECT.fullmatch(value)):
+        return found[1]
     if isinstance(value, dict):
         if list(value) == ["expression"]:
             return as_typed(value["expression"])
+        if len(value) == 1 and _SWEPT_OBJECT.fullmatch(path := str(*value.values())):
+            return as_typed(path)
         return f"{{{', '.join(f'{key}: {as_typed(item)}' for key, item in value.items())}}}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(as_typed, value))}]"

@@ -221,3 +221,55 @@ def test_a_result_in_memory_is_pickled_drawn_and_exported():
     assert run.plot("diagnostics").axes and run.movie("u.gif", times=[0, "last"], dpi=40).stat().st_size
     with xr.open_dataset(run.export("u.nc", times="last")) as data:
         assert np.array_equal(data.u[0], run.values())
+
+
+@pytest.mark.parametrize("answer", [1, 0.5, "done", [True], np.float64(1), np.ones(3, bool), np.False_])
+def test_a_callback_that_returns_anything_else_lets_the_run_go_on(answer):
+    assert ns.solve(SAVED, callback=lambda _: answer).times[-1] == 1
+
+
+@pytest.mark.parametrize("answer", [True, np.True_, xr.DataArray(2) > 1])
+def test_a_callback_stops_the_run_with_any_true_and_sees_its_time(answer):
+    run = ns.solve(SAVED, callback=lambda snapshot: snapshot.status["time"] == 0.4 and answer)
+    assert (run.times[-1], run.status["state"]) == (0.4, "stopped")
+
+
+def test_a_mask_is_never_ignored():
+    masked = np.ma.masked_greater([1.0, 2.0], 1.5)
+    for keys in (
+        {"initial.u": lambda x, y, z: np.ma.masked_where(z > 0, z)},
+        {"initial.u": np.ma.masked},
+        {"initial.u": {"coefficients": np.ma.masked_all((1, 1))}},
+        {"output.times": masked},
+    ):
+        with pytest.raises(ns.InputError, match=r"masked entries.*filled"):
+            ns.solve(STILL, overrides={"initial.u": 0} | keys)
+    with pytest.raises(ns.InputError, match="masked"):
+        (transform := ns.make_transform(3)).analyze(np.ma.masked_all(transform.grid.shape))
+    run = ns.solve(STILL, overrides={"initial.u": lambda x, y, z: np.ma.masked_where(z > 2, z)})
+    assert run.values_at(30, 0) == pytest.approx(0.5)
+
+
+def test_resuming_with_another_function_is_refused_in_pythons_words():
+    ns.run(HEAT | {"initial": {"u": lambda x, y, z: z}}, "run")
+    with pytest.raises(ns.InputError, match=r"(?s)is now a new object\n.*`out`, or give overwrite=True"):
+        ns.run(HEAT | {"initial": {"u": lambda x, y, z: x}}, "run", resume=True)
+
+
+@pytest.mark.parametrize("run", [ns.solve, ns.run])
+def test_a_sweep_labels_objects_by_name(run):
+    def tilted(x, y, z):
+        return 3 + x
+
+    sweep = {"initial.u": [lambda x, y, z: 1, lambda x, y, z: 2, tilted, "4"]}
+    data = run(HEAT | {"sweep": sweep | {"discretization": ["modal", "nodal"]}}).to_xarray()
+    means = data["u_mean"].sel(discretization="modal").to_series().to_dict()
+    assert means == pytest.approx({"function": 1, "function_2": 2, "tilted": 3, "4": 4})
+
+
+def test_a_comparison_of_two_solves_names_no_paths(caplog):
+    nodal = HEAT | {"discretization": "nodal"}
+    ns.compare(ns.solve(nodal), ns.solve(nodal | {"output": {"grid": [5, 9]}}))
+    assert "The two runs have different output grids, 8 x 15 and 5 x 9" in caplog.text
+    with pytest.raises(ns.InputError, match="The two runs have no snapshot of the same field"):
+        ns.compare(ns.solve(HEAT), ns.solve(HEAT | {"equations": {"v": "-v"}, "initial": {"v": 1}}))

@@ -29,7 +29,8 @@ def timing_of(status: Mapping[str, Any]) -> str:
 def results_of(run: Run) -> str:
     """The table that suits the run, and what is known of its error."""
     status = run.status
-    estimates = [line.format(status[key]) for key, line in _ESTIMATES.items() if status.get(key) is not None]
+    lines = {"error_estimate": "error estimate {:.1e}"} if outline(run).is_elliptic else _ESTIMATES
+    estimates = [line.format(status[key]) for key, line in lines.items() if status.get(key) is not None]
     return "\n".join(filter(None, [_table_of(run), *estimates, *_equilibrium(status)]))
 
 

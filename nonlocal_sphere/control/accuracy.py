@@ -14,6 +14,7 @@ from nonlocal_sphere.control.family import RUN_LADDER, Family, companion_ladder,
 from nonlocal_sphere.control.nodal import foreseen_tail, is_too_weak, relative_tail
 from nonlocal_sphere.control.pair import Comparison, Pair
 from nonlocal_sphere.control.planning import Goal, Outcome, Plan
+from nonlocal_sphere.control.resolution import tails
 from nonlocal_sphere.control.steering import DegreeSteering, step_tolerances
 from nonlocal_sphere.expressions.rounding import EPSILON
 from nonlocal_sphere.notices import Notice, Warn
@@ -234,10 +235,16 @@ class Attempt:
         pair, record, outcome = self.pair, self._records[0], self.outcome
         is_short = record.is_limited and record.degree >= min(policy.FIRST_LIMIT, self.goal.highest)
         is_asked = is_short and not (self.goal.is_nodal or outcome.needs_nodal or self.is_blowing_up)
-        if is_asked and is_too_weak(pair.ode, self._family, pair.state, pair.time):
+        if is_asked and self._suits_nodal() and is_too_weak(pair.ode, self._family, pair.state, pair.time):
             outcome.needs_nodal = True
             if foreseen_tail(pair.ode, pair.state, self.goal.highest) > self.goal.accuracy:
                 self._warn(Notice("needs_nodal", time=pair.time, degree=record.degree))
+
+    def _suits_nodal(self) -> bool:
+        """Whether the field with the largest tail does."""
+        ode, state = self.pair.ode, self.pair.state
+        shares = tails(ode, state) / (state.norms(ode) + TINY)
+        return self._family.suits_nodal(list(ode.parts)[int(shares.argmax())])
 
     def _start_again_from(self, degree: int) -> NoReturn:
         lowest = rung(RUN_LADDER, degree)

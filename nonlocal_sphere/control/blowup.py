@@ -135,6 +135,8 @@ class Diagnosis:
 
     def cause_of(self, time: float, growth: float, h: float) -> Notice:
         """The cause of a failure that short steps do not prevent."""
+        if not self.sound.time and (overflow := self._overflow(time)):
+            return overflow
         is_resolved = self.unresolved is None
         if not is_resolved and self._is_mended_by_dealiasing(policy.WELL_PAST * time, h):
             return Notice("blow_up_by_aliasing", cause="aliasing", time=time, dealias=2)
@@ -143,6 +145,17 @@ class Diagnosis:
         if is_resolved:
             return Notice("no_finite_value", cause="blow_up", time=time)
         return Notice("blow_up_unresolved", cause="unresolved", time=time)
+
+    def _overflow(self, time: float) -> Notice | None:
+        ode, first = self._ode, State.blank(self._ode)
+        first.u[...] = self.sound.u
+        ode.team.run(*first.completion(ode, np.zeros(1), False))
+        with np.errstate(all="ignore"):
+            rates = field_norms(ode, rate_of_change(ode, first))
+        if not policy.HUGE_RATE < rates.max() < math.inf:
+            return None
+        field = list(ode.parts)[int(rates.argmax())]
+        return Notice("overflow", cause="blow_up", time=time, field=field, rate=rates.max())
 
     def _is_mended_by_dealiasing(self, until: float, h: float) -> bool:
         degree = self._ode.layout.degree

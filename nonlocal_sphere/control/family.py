@@ -48,5 +48,8 @@ class Family(Protocol):
     def wider(self, degree: int) -> tuple[Setting, list[Block]] | None:
         """The numbers and Λ alone, which need no grid. None if an operator is not known that far."""
 
+    def suits_nodal(self, field: str) -> bool:
+        """Whether the problem may be solved at points, and an operator acts in this field's equation."""
+
     def seconds(self, degree: int) -> float:
         """What an evaluation of N takes on a nominal core. Decisions rest on this, and never on a clock."""

@@ -64,6 +64,7 @@ class FixedStepCheck(StepCheck):
 
     def explain(self) -> Notice:
         time = self._steps.time
+        self._failure = self._failure or self._undefined_noise()
         self._failure = self._failure or self._diagnosis.other_cause(time, self._h) or self._unstable(time)
         return self._ending()
 
@@ -90,6 +91,32 @@ class FixedStepCheck(StepCheck):
         ).any():
             self._warn("step_unstable_in_the_tail", 0.0, time=steps.time)
         return bool(is_its_error)
+
+    def has_spoiled_the_state(self) -> bool:
+        """Whether the steps are unstable here, and have made errors that matter. If so, warn."""
+        steps = self._steps
+        is_spoiled = self.relative_errors().max() > policy.ERROR_OF_ONE_STEP and self._stability.is_unstable(
+            self._stability.jacobians(steps.state.u, steps.time), self._h
+        )
+        if is_spoiled:
+            self._warn("step_unstable_in_the_tail", 0.0, time=steps.time)
+        return bool(is_spoiled)
+
+    def relative_errors(self) -> Array:
+        return self._sum.worst[WHOLE]
+
+    def _undefined_noise(self) -> Notice | None:
+        """The factor of a state that has blown up overflows too, but is not the cause."""
+        steps = self._steps
+        part = steps.noise.undefined_part() if steps.noise else None
+        if part is None or not steps.state.norms(self._ode).max() < self._huge_size:
+            return None
+        field = next(name for name, parts in self._ode.parts.items() if part in parts)
+        return Notice("noise_not_finite", cause="blow_up", time=steps.time, field=field)
+
+    @property
+    def _huge_size(self) -> float:
+        return max(self._first_size, 1) / policy.ROUNDING
 
     def _enter(self, measured: Measured, is_last: bool = False) -> None:
         errors, source, result, start, time, skipped, is_switch, failed = measured
@@ -200,6 +227,7 @@ class FixedStepCheck(StepCheck):
         """A step that is stable, does well where this one did worst, and mends this excess of the sum."""
         steps, starts = self._steps, [self._diagnosis.sound]
         order = 1 if steps.noise or self._sum.at_switches.max() > policy.NOTABLE_ERROR else steps.scheme.order
+        excess = min(excess, policy.LOST / policy.SUM_OF_FIXED_ERRORS)  # A larger one follows no power law.
         factor = (2 * policy.ADVICE_MARGIN / excess) ** (1 / order) if excess else 1
         h = min(self._h, 1 / (self._shifts.max() or TINY)) * min(factor, 1 / 2)
         if self._worst and (excess or self._worst[1].time <= starts[0].time):
@@ -211,16 +239,14 @@ class FixedStepCheck(StepCheck):
             sizes = np.maximum(
                 source.norms(self._ode), policy.SWING * self._worst[2][WHOLE] if self._worst else 0
             )
-            allowed = (
-                policy.ADVICE_MARGIN
-                * policy.ERROR_OF_ONE_STEP
-                * np.maximum(sizes, policy.MAYBE_ROUNDING * sizes.max())
-            )
             for _ in range(policy.MOST_HALVINGS_OF_ADVICE):
                 steps.aside(source, time, h, None, target=whole)
-                if (
-                    retake(steps, source, whole, time, h, None).errors[WHOLE] * self._slowness(h) <= allowed
-                ).all():
+                errors = retake(steps, source, whole, time, h, None).errors[WHOLE] * self._slowness(h)
+                # A field that starts from 0 is judged by the size that the first of these steps gives it.
+                reached = np.nan_to_num(np.maximum(field_norms(self._ode, whole.u), errors), posinf=0)
+                sizes = np.where(sizes < policy.ONLY_ROUNDING * np.minimum(reached, 1), reached, sizes)
+                allowed = policy.ADVICE_MARGIN * policy.ERROR_OF_ONE_STEP
+                if (errors <= allowed * np.maximum(sizes, policy.MAYBE_ROUNDING * sizes.max())).all():
                     break
                 h /= 2
         return round_down(h)
@@ -233,3 +259,22 @@ class FixedStepCheck(StepCheck):
             rounding = policy.ROUNDING_OF_A_STEP * self._h * rounding_of_rate(self._ode, source.u, time)
             return np.where(errors > rounding, errors, 0)
         return errors
+
+
+class StepFirst:
+    """The notices of a check of the degree, less those of detail that unstable steps have made.
+
+    A higher degree would make that worse.
+    """
+
+    def __init__(self, steps: FixedStepCheck, diagnosis: Diagnosis, notices: Notices) -> None:
+        self._steps, self._diagnosis, self._notices = steps, diagnosis, notices
+
+    def warn(self, notice: Notice) -> None:
+        if self._steps.has_spoiled_the_state():
+            self._diagnosis.unresolved = None
+        else:
+            self._notices.warn(notice)
+
+    def has_warned(self, *codes: str) -> bool:
+        return self._notices.has_warned(*codes)

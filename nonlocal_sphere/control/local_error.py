@@ -41,6 +41,10 @@ class StepCheck(Check):
     def notes(self) -> dict[str, Any]:
         return {"accumulated": asdict(self._sum)}
 
+    def relative_errors(self) -> Array:
+        """How large the error of one step may have been, beside each field."""
+        raise NotImplementedError
+
     def _carry(self, sizes: Array, new_error: float, state: State, time: float, span: float) -> Array:
         """Age the sum by this span. How fast errors die away is found only if that could matter."""
         is_notable = max(self._sum.total.max(), self._sum.worst.max(), new_error) > policy.NOTABLE_ERROR
@@ -123,6 +127,9 @@ class ToleranceCheck(StepCheck):
 
     def notes(self) -> dict[str, Any]:
         return super().notes() | {"swamped": self._swamped}
+
+    def relative_errors(self) -> Array:
+        return np.full(len(self._names), self._tolerance)
 
     @property
     def _aim(self) -> float:

@@ -214,6 +214,8 @@ FIRST_STEP_OF_A_REPLAY = 0.02
 """Of the time so far, where the user gave no step."""
 LARGEST_REPLAYED_FINER, LARGEST_REGRIDDED = 511, 255
 """The degrees up to which a finer grid is made, after a failure and for a check. It takes much memory."""
+HUGE_RATE = 1e100
+"""Norms are found from squares, which overflow from 10¹⁵⁴ on. A rate this large at t = 0 is to blame."""
 TRUSTED_TOLERANCE = 1e-3
 """A failure at a tolerance up to this is not that of the steps."""
 
@@ -279,6 +281,8 @@ LARGE_TAIL = 1e-3
 """Of what varies in a field. The error that bears it out must be this share of the field."""
 PATTERN_BESIDE_A_MEAN = 0.1
 """A pattern on a large mean is judged as if it were this share of its field."""
+VARIATION_FROM_STEPS = 3
+"""A field that varies by less than this times the error of a step may well be uniform."""
 ALIASING_ERROR = 0.01
 """Of a field. It is a bound, since aliasing errors partly cancel."""
 RISING_GROWTH = 1.5

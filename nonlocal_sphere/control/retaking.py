@@ -41,6 +41,10 @@ def retake(
         (time + h / 2, time + h, gains[1], None),
     ):
         now, kick = start, noise.applied(gain, state, start, h / 2) if noise and gain is not None else None
+        if noise and kick is not None and noise.undefined_part() is not None and np.isfinite(state.u).all():
+            # Only the halves have left the factor's domain, which says nothing of the step's error.
+            rows = np.zeros_like(state.u)
+            return Retaken(sizes_of(steps.ode, rows), count, rows)
         while (
             forcing
             and not is_smooth

@@ -18,6 +18,7 @@ from nonlocal_sphere.control.blowup import Diagnosis
 from nonlocal_sphere.control.check import Check, Notices
 from nonlocal_sphere.control.family import Family
 from nonlocal_sphere.control.fixed_steps import FixedStepCheck
+from nonlocal_sphere.control.local_error import StepCheck
 from nonlocal_sphere.control.nodal import is_too_weak
 from nonlocal_sphere.control.resolution import beyond, tail_of, tail_start, tails, truncation_residual
 from nonlocal_sphere.equations.frozen import dense
@@ -45,7 +46,7 @@ class DegreeCheck(Check):
         is_rough: bool,
         diagnosis: Diagnosis,
         notices: Notices,
-        steps: FixedStepCheck | None,
+        steps: StepCheck,
     ) -> None:
         self._integrator, self._ode = integrator, integrator.ode
         self._family, self._is_rough = family, is_rough
@@ -55,6 +56,9 @@ class DegreeCheck(Check):
     def start(self, notes: Mapping[str, Any]) -> None:
         state = self._integrator.state
         self._peaks = np.array(notes.get("peaks", state.norms(self._ode, varying=True)))
+        self._first_norms = np.array(notes.get("first_norms", state.norms(self._ode)))
+        is_uniform = self._peaks <= policy.ONLY_ROUNDING * self._first_norms
+        self._began_uniform = np.array(notes.get("began_uniform", is_uniform))
         self._diagnosis.unresolved, self._next = notes.get("unresolved"), 0
         self._examined = 0.0, np.zeros(len(self._names))
         """The time and the tails when they were last put to the test."""
@@ -82,7 +86,12 @@ class DegreeCheck(Check):
             self._look(final, time, has_stepped=False, at_the_grid=True)
 
     def notes(self) -> dict[str, Any]:
-        return {"peaks": self._peaks, "unresolved": self._diagnosis.unresolved}
+        return {
+            "peaks": self._peaks,
+            "unresolved": self._diagnosis.unresolved,
+            "began_uniform": self._began_uniform,
+            "first_norms": self._first_norms,
+        }
 
     def _look(self, state: State, time: float, has_stepped: bool, at_the_grid: bool) -> None:
         if self._diagnosis.unresolved is not None:
@@ -93,12 +102,13 @@ class DegreeCheck(Check):
         is_large = found > policy.LARGE_TAIL * varying
         if is_large.any():
             is_large &= found > self._tolerable(state, time)
+            is_large &= ~self._may_be_uniform(state)
         has_grown = (found > 2 * self._examined[1]).any()
         if is_large.any() and (has_grown or time > 2 * self._examined[0] or not has_stepped):
             self._examined = time, found if has_grown and has_stepped else self._examined[1]
         else:
             is_large[:] = False
-        if is_large.any() and has_stepped and has_grown and self._steps:
+        if is_large.any() and has_stepped and has_grown and isinstance(self._steps, FixedStepCheck):
             is_in_tail = ode.layout.harmonics()[0].repeat(2) >= tail_start(self._degree)
             self._is_the_step = self._steps.has_filled_the_tail(is_in_tail, np.where(is_large, found, np.inf))
         if self._is_the_step:
@@ -108,12 +118,26 @@ class DegreeCheck(Check):
         ):
             self._diagnosis.unresolved, field = time, int(is_large.argmax())
             where = {"time": time, "degree": self._degree, "field": self._names[field]}
-            where["advises_nodal"] = not is_ill_posed and is_too_weak(ode, self._family, state, time)
+            may_help = not is_ill_posed and self._family.suits_nodal(self._names[field])
+            where["advises_nodal"] = may_help and is_too_weak(ode, self._family, state, time)
             self._notices.warn(
                 Notice("unresolved", tail=found[field] / varying[field], is_ill_posed=is_ill_posed, **where)
             )
         elif at_the_grid and ode.cost() and not self._notices.has_warned("aliasing", "source_unresolved"):
             self._look_for_aliasing(state, time)
+
+    def _may_be_uniform(self, state: State) -> Array:
+        """Whether each field began uniform, and all that varies in it may be the error of the steps.
+
+        On the way to a blow-up, relative errors grow as the field does, or as its square for u' = u³.
+        """
+        norms = state.norms(self._ode)
+        gains = np.clip(
+            norms / np.where(self._first_norms, self._first_norms, np.inf), 1, 1 / policy.ROUNDING
+        )
+        errors = np.minimum(self._steps.relative_errors() * gains**2, policy.LARGE_TAIL) * norms
+        is_within = state.norms(self._ode, varying=True) <= policy.VARIATION_FROM_STEPS * errors
+        return self._began_uniform & is_within
 
     def _tolerable(self, state: State, time: float) -> Array:
         """The error in each field that is not worth a word. An offset must not hide that of a pattern."""

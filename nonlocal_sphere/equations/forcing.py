@@ -111,6 +111,10 @@ class Forcing:
         kinks = (one.next_knot(t * (1 + _SAME_TIME)) for one in self._moving if one.is_continuous)
         return min([self._holds_until(t), *kinks])
 
+    def record_jump(self, t: float) -> float | None:
+        jump = self._holds_until(t * (1 - _SAME_TIME)) if self._moving else math.inf
+        return jump if jump <= t * (1 + _SAME_TIME) else None
+
     def _holds_until(self, t: float) -> float:
         return min((one.next_knot(t) for one in self._moving if not one.is_continuous), default=math.inf)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from nonlocal_sphere.arrays import Array
+from nonlocal_sphere.control import policy
 from nonlocal_sphere.control.growth import horizon
 from nonlocal_sphere.equations.dynamics import unpacked
 from nonlocal_sphere.equations.evaluator import Evaluator
@@ -25,7 +26,7 @@ from nonlocal_sphere.notices import Notice, Warn
 from nonlocal_sphere.problems.narrow import Narrow, search
 from nonlocal_sphere.problems.sources import Piece, Sources, resized
 from nonlocal_sphere.problems.symmetry import SymmetryCheck, check_coefficients, check_values
-from nonlocal_sphere.spec.data import DataSpec
+from nonlocal_sphere.spec.data import DataSpec, MapSpec
 from nonlocal_sphere.spec.schema import GridSpec
 from nonlocal_sphere.storage.nodal import nodal_field
 from nonlocal_sphere.transform import coefficients as harmonics
@@ -53,6 +54,7 @@ class Problem:
         self._spectra: dict[int, dict[str, Array]] = {}
         self._without_snapshots: dict[int, DataSpec] = {}
         self._searched: dict[Node, Narrow] = {}
+        self._series: dict[Node, Piece] = {}
         self.map_names = [
             *spec.formulas.maps,
             *(name + tree.OF_TIME for name in sorted(spec.formulas.moving)),
@@ -105,7 +107,7 @@ class Problem:
             gridded = self.sources.gridded(data)
             share = lost / math.hypot(size, lost)
             text = (
-                f"{key}: degree {transform.degree} cannot hold this data, and a fraction "
+                f"{key}: degree {transform.degree} is too low for this data, and a fraction "
                 f"{share:.2g} of its norm is lost. "
                 + (gridded.remedy if gridded else "Raise the degree, or smooth the data.")
             )
@@ -148,10 +150,7 @@ class Problem:
         if node.depends_only_on(self.constants):
             return resized(np.array([[constant(node, self.constants) * harmonics.ROOT_AREA]]), degree)
         if node.operators:
-            coefficients, finer = self._evaluated(node, degree), max(degree + degree // 2 + 1, 63)
-            finer = min(finer, harmonics.MAX_DEGREE)
-            missed = self._evaluated(node, finer) - harmonics.resize(coefficients, finer)
-            return Piece(coefficients, max(harmonics.norm(missed), self.narrow(node).unseen(finer)))
+            return self._with_operators(node, degree)
         SymmetryCheck(self.symmetry, self.constants).expression(node)
         coefficients = transform.analyze(self.values(node, transform.grid))
         nlat = 2 * min(max(degree + 2, 128 if self.spec.accuracy else 32), 256)
@@ -163,6 +162,12 @@ class Problem:
             )
             lost = max(lost, harmonics.norm(missed))
         return Piece(coefficients, lost)
+
+    def _with_operators(self, node: Node, degree: int) -> Piece:
+        coefficients, finer = self._evaluated(node, degree), max(degree + degree // 2 + 1, 63)
+        finer = min(finer, harmonics.MAX_DEGREE)
+        missed = self._evaluated(node, finer) - harmonics.resize(coefficients, finer)
+        return Piece(coefficients, max(harmonics.norm(missed), self.narrow(node).unseen(finer)))
 
     def values(self, node: Node, grid: Grid, time: float = 0.0) -> Array:
         """Of an expression in position, without operators."""
@@ -182,17 +187,24 @@ class Problem:
         return unpacked(transform.layout, rows)
 
     def at_points(
-        self, data: DataSpec, field: str, is_complex: bool, grid: Grid, has_file: bool = True
+        self,
+        data: DataSpec,
+        field: str,
+        is_complex: bool,
+        grid: Grid,
+        has_file: bool = True,
+        has_formula: bool = True,
     ) -> Array:
         """The sum of the entries on a grid. Only what is given as a series goes through one."""
         values, is_nodal = np.zeros(grid.shape), self.spec.is_nodal
-        if node := data.expression is not None and self.parse(data.expression):
-            degree = min(self.spec.degree, _FINEST_SERIES) if is_nodal else len(grid.theta) - 1
-            values = (
-                self._on_grid(self._evaluated(node, degree), grid)
-                if node.operators
-                else self.values(node, grid)
-            )
+        if has_formula and data.expression is not None:
+            if not (node := self.parse(data.expression)).operators:
+                values = self.values(node, grid)
+            elif is_nodal:
+                key = f"definitions.{field}" if isinstance(data, MapSpec) else f"initial.{field}"
+                values = self._on_grid(self._series_for_points(node, key), grid)
+            else:
+                values = self._on_grid(self._evaluated(node, len(grid.theta) - 1), grid)
         degree = self.sources.degree_of(data, field)
         if (
             is_nodal
@@ -206,6 +218,17 @@ class Problem:
         if has_file and (gridded := self.sources.gridded(data)):
             values = values + gridded.on_grid(self._asking(grid))
         return values
+
+    def _series_for_points(self, node: Node, key: str) -> Array:
+        """The user of nodal expects no oscillations, so any are warned of."""
+        degree = min(self.spec.degree, _FINEST_SERIES)
+        if node not in self._series:
+            self._series[node] = self._with_operators(node, degree)
+        coefficients, lost = self._series[node]
+        size = math.hypot(harmonics.norm(coefficients), lost)
+        if lost > min(self.spec.accuracy or 1, policy.LARGE_TAIL) * size:
+            self.warn(Notice("data_through_a_series", key=key, degree=degree, lost=lost / size))
+        return coefficients
 
     def _asking(self, grid: Grid) -> Grid:
         return replace(grid, is_pointwise=self.spec.is_nodal)

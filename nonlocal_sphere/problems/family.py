@@ -9,6 +9,7 @@ from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.expressions import tree
 from nonlocal_sphere.expressions.intervals import JUMPS, KINKS
 from nonlocal_sphere.problems.fields import FieldProblem
+from nonlocal_sphere.spec.rules import allows_nodal
 from nonlocal_sphere.stepping.memo import remembering
 from nonlocal_sphere.transform.layout import Symmetry
 
@@ -42,6 +43,10 @@ class Degrees:
 
     def wider(self, degree: int) -> tuple[Setting, list[Block]] | None:
         return self._wider(degree)
+
+    def suits_nodal(self, field: str) -> bool:
+        spec = self._problem.spec
+        return bool(spec.formulas.rates[field].operators) and allows_nodal(spec)
 
     def seconds(self, degree: int) -> float:
         rings, orders = degree + 1, degree // self._symmetry.longitude + 1

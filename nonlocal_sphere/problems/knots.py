@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,26 +12,36 @@ from nonlocal_sphere.arrays import Array
 class Knots:
     """The rising times of n records. Knot j is record j mod n, and lies j div n periods after it.
 
-    Without a period, the first and last records stand for all earlier and later times.
+    Without a period, the first and last records stand for all earlier and later times. Storage may have
+    moved a time by `slack`, so a knot that near to the end of a step, by `nearest_step`, is put there.
     """
 
-    def __init__(self, times: Array, period: float | None, interpolation: str) -> None:
+    def __init__(
+        self,
+        times: Array,
+        period: float | None,
+        interpolation: str,
+        slack: float = 0.0,
+        nearest_step: Callable[[float], float] | None = None,
+    ) -> None:
         self.times, self.period, self.interpolation = times, period, interpolation
+        self.slack, self._nearest_step = slack, nearest_step
 
     def time(self, knot: int) -> float:
         turns, index = divmod(knot, len(self.times))
-        return float(self.times[index]) + turns * (self.period or 0.0)
+        time = float(self.times[index]) + turns * (self.period or 0.0)
+        nearest = self._nearest_step(time) if self._nearest_step else time
+        return nearest if abs(nearest - time) <= self.slack else time
 
     def last_before(self, t: float) -> int:
         """Returns the last knot at or before t. Without a period, that is −1 before the first."""
-        if not self.period:
-            return int(np.searchsorted(self.times, t, "right")) - 1
-        turns = math.floor((t - self.times[0]) / self.period)
-        knot = (
-            turns * len(self.times) + int(np.searchsorted(self.times, t - turns * self.period, "right")) - 1
-        )
+        count, period = len(self.times), self.period or 0.0
+        turns = math.floor((t - self.times[0]) / period) if period else 0
+        knot = turns * count + int(np.searchsorted(self.times, t - turns * period, "right")) - 1
         # Rounding must not put a knot's own time before that knot.
-        return knot + (self.time(knot + 1) <= t) - (self.time(knot) > t)
+        if (period or knot + 1 < count) and self.time(knot + 1) <= t:
+            return knot + 1
+        return knot - 1 if (period or knot >= 0) and self.time(knot) > t else knot
 
     def next_time(self, t: float) -> float:
         knot = self.last_before(t) + 1

@@ -1,7 +1,9 @@
 """A map that follows the records of a file as t goes on."""
 
+import math
 from collections import OrderedDict
-from functools import lru_cache
+from fractions import Fraction
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +13,7 @@ from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.problems.knots import Knots
 from nonlocal_sphere.spec.data import DataSpec, RecordsSpec
+from nonlocal_sphere.stepping.clock import Ticks
 from nonlocal_sphere.transform.grids import Grid
 
 if TYPE_CHECKING:
@@ -27,6 +30,8 @@ _SAME_STEP = 0.12
 """Steps within this fraction of the median are even, as months are."""
 _GAP_AMONG_EVEN, _GAP_AMONG_UNEVEN = 1.5, 5.0
 """A step is a gap if it is so many times the median. Among uneven steps, its neighbours count too."""
+_TYPED_STEP = 1e-3
+"""A step such as 1/24 may have been typed to within this fraction."""
 _ROUNDING = 1e-12
 """The relative error of a time after its change of units."""
 
@@ -55,17 +60,38 @@ class Records:
         """Returns the first time of a record after t, or infinity."""
         return self._knots.next_time(t)
 
+    def spacing_below(self, step: float, end: float) -> float | None:
+        """Returns the least interval between the records of a run, if this step is too long to see them all.
+
+        It is the simplest fraction that the file's precision allows, so that it can serve as a step.
+        """
+        knots = self._knots
+        intervals = np.diff([knots.time(knot) for knot in knots.reach(end)[: len(knots.times) + 1]])
+        if not len(intervals):
+            return None
+        least, slack = float(intervals.min()), 2 * knots.slack
+        longest = min((1 + _TYPED_STEP) * float(np.median(intervals)), (1 + _SAME_STEP) * least)
+        if min(step, end) <= longest + slack:
+            return None
+        if np.ptp(intervals) <= 2 * slack:
+            least, slack = float(intervals.mean()), slack / len(intervals)
+        simple = (float(Fraction(least).limit_denominator(10**digits)) for digits in range(7))
+        return next((spacing for spacing in simple if math.isclose(spacing, least, abs_tol=slack)), least)
+
 
 class Series:
-    """The records of one definition on the run's clock. All that a run up to `end` needs are checked."""
+    """The records of one definition on the run's clock. All that a run up to `end` needs are checked.
 
-    def __init__(self, data: DataSpec, end: float, warn: "Warn") -> None:
+    `step` is the run's, if that is fixed.
+    """
+
+    def __init__(self, data: DataSpec, end: float, step: float | None, warn: "Warn") -> None:
         from nonlocal_sphere.gridded import RecordFile  # Its package is slow to import.
 
         assert data.grid and data.time
         file = RecordFile(Path(data.grid), data.components(), warn)
         with about(data.grid):
-            self.knots = _knots(file, data.time, end)
+            self.knots = _knots(file, data.time, end, step)
         self.needed = self.knots.records_needed(end)
         file.check(self.needed)
         self.describe, self._read = file.describe, lru_cache(_RECORDS_KEPT)(file.read)
@@ -84,7 +110,7 @@ class Series:
         return self._values[key]
 
 
-def _knots(file: "RecordFile", keys: RecordsSpec, end: float) -> Knots:
+def _knots(file: "RecordFile", keys: RecordsSpec, end: float, step: float | None) -> Knots:
     """Returns the records' times in units of t, if they serve a run from 0 to `end`."""
     clock, period = file.clock, keys.period
     _check_order(file)
@@ -113,9 +139,14 @@ def _knots(file: "RecordFile", keys: RecordsSpec, end: float) -> Knots:
             f"t = {times[-1]:.10g}. End the run by then, repeat the records with 'period', or check 'unit' "
             "and 'start'."
         )
-    knots = Knots(times, period, keys.interpolation)
-    _check_gaps(file, knots, end, slack)
-    return knots
+    # Only at a jump does it matter on which side of a step's end a record falls.
+    nearest = partial(_nearest_step, Ticks(step), step) if step and keys.interpolation == "hold" else None
+    _check_gaps(file, Knots(times, period, keys.interpolation), end, slack)
+    return Knots(times, period, keys.interpolation, slack, nearest)
+
+
+def _nearest_step(ticks: Ticks, step: float, time: float) -> float:
+    return ticks(round(time / step))
 
 
 def _check_order(file: "RecordFile") -> None:

@@ -15,7 +15,7 @@ from nonlocal_sphere.notices import Notice, Warn, under
 from nonlocal_sphere.problems.records import Records, Series
 from nonlocal_sphere.problems.symmetry import check_values
 from nonlocal_sphere.spec.data import DataSpec, MapSpec
-from nonlocal_sphere.spec.schema import GridSpec
+from nonlocal_sphere.spec.schema import EvolveSpec, GridSpec
 from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.fields import field_names
 from nonlocal_sphere.storage.files import reading_hdf5
@@ -57,10 +57,11 @@ class Sources:
         self._files: dict[int, list[Array]] = {}
         self._vectors: dict[str, GriddedVector] = {}
         self._series: dict[str, Series] = {}
+        step = spec.time.step if isinstance(spec, EvolveSpec) and not spec.time.tolerance else None
         for data in spec.formulas.maps.values():  # Now, so that a fault shows before anything is written.
             if data.time and data.definition not in self._series:
                 with about(f"definitions.{data.definition}"):
-                    series = Series(data, spec.end or 0, under("data_file", warn))
+                    series = Series(data, spec.end or 0, step, under("data_file", warn))
                     self._check_symmetry(series)
                 self._series[data.definition] = series
 

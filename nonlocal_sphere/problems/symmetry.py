@@ -31,7 +31,7 @@ def check_coefficients(coefficients: Array, symmetry: Symmetry) -> None:
         outside = np.where(layout.unpack(layout.rows(1)[0] + 1), 0, coefficients)
         if norm(outside) > _TOLERANCE * norm(coefficients):
             raise InputError(
-                f"{norm(outside) / norm(coefficients):.2g} of its norm breaks the declared symmetry. "
+                f"{100 * norm(outside) / norm(coefficients):.3g}% of its norm breaks the declared symmetry. "
                 "Remove symmetry, or give data that has it."
             )
 

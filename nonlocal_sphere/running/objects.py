@@ -10,6 +10,7 @@ import re
 import shutil
 import tempfile
 import weakref
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from pathlib import Path
@@ -37,6 +38,7 @@ _ACCEPTED = (
     "Give a formula, a function of (x, y, z), an xarray DataArray with latitudes and longitudes, "
     '{"coefficients": U} with an array, or a Run.'
 )
+_UNMASK = "Give them a value, as with .filled(0)."
 _FIRST_DEGREE, _FIRST_UNDER_ACCURACY, _LAST_DEGREE = 63, 255, 511
 """A function is sampled at least as finely as the first, and one that is rough at least as the last."""
 _ROUNDING = 2e-15
@@ -60,6 +62,7 @@ class Staging:
 
     def __init__(self, is_kept: bool = False) -> None:
         self.is_kept, self._is_used = is_kept, False
+        self._labels = Counter[tuple[str, str]]()
 
     @cached_property
     def folder(self) -> Path:
@@ -103,7 +106,7 @@ class Staging:
 
         def foresee(key: str, value: Any) -> dict[str, str]:
             keys.append(key)
-            return {_entry_for(value): "pending"}
+            return {_entry_for(value): _placeholder(value)}
 
         draft = plain(foresee)
         return plain(partial(self._write, load_spec(*draft))) if keys else draft
@@ -127,18 +130,36 @@ class Staging:
 
     def unnamed(self, message: str) -> str:
         """Return a message without the paths of the temporary files, which the user has never seen."""
-        return re.sub(re.escape(str(self.folder)) + r"/\w+\.\w+[:,]? ?", "", message) if self else message
+        if not self:
+            return message
+        path = re.escape(str(self.folder)) + r"/\w+\.\w+"
+        message = re.sub(f"(?:(?<=is now )|(?<=was )|(?<=')){path}", "a new object", message)
+        return re.sub(f"{path}[:,]? ?", "", message)
 
     def _write(self, spec: Spec, key: str, value: Any) -> dict[str, str]:
         """A file is named by its contents, so that the same objects continue the same run."""
         with about(key):
             entry, ending, content = _encoded(value, key, spec)
-        path = self.folder / f"{hashlib.sha256(content).hexdigest()[:16]}.{ending}"
+        label = f"_{self._label(key, value)}" if key.startswith("sweep.") else ""
+        path = self.folder / f"{hashlib.sha256(content).hexdigest()[:16]}{label}.{ending}"
         try:
             path.write_bytes(content)
         except OSError as error:
             raise cannot_write(path, error) from None
         return {entry: str(path)}
+
+    def _label(self, key: str, value: Any) -> str:
+        """What a sweep calls an object: its name or else its kind, with a number from the second on."""
+        name = getattr(value, "__name__" if callable(value) else "name", None)
+        if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z_]\w{0,39}", name, re.ASCII)):
+            name = "function" if callable(value) else "run" if isinstance(value, Run) else "array"
+        self._labels[key, name] += 1
+        return name if (count := self._labels[key, name]) == 1 else f"{name}_{count}"
+
+
+def _placeholder(value: Any) -> str:
+    """The file that stands for an object in the draft of a spec."""
+    return f"pending-{id(value)}"
 
 
 def _plain(node: Any, key: str, write: Writer, depth: int = 0) -> Any:
@@ -151,6 +172,8 @@ def _plain(node: Any, key: str, write: Writer, depth: int = 0) -> Any:
         or depth > _DEEPEST
     ):
         return node
+    if isinstance(node, np.ma.MaskedArray) and np.ma.is_masked(node):
+        raise InputError(f"{key}: the array has masked entries. {_UNMASK}")
     if isinstance(node, np.generic | np.ndarray) and not node.ndim:
         return node.item()
     is_list_of_choices = key.startswith("sweep.") and depth <= 2
@@ -198,12 +221,43 @@ def _encoded(value: Any, key: str, spec: Spec) -> tuple[str, str, bytes]:
     if entry == "snapshot":
         return entry, "h5", bytes_of(last_snapshot(value))
     if entry == "grid":
+        _require_a_unit(value, spec)
         return entry, "nc", _netcdf(value)
     if callable(value):
         return _sampled(value, key, spec)
-    if value.dtype.kind not in "iufc" or np.ma.is_masked(value):
-        raise InputError("the array must hold numbers, with none masked.")
+    if value.dtype.kind not in "iufc":
+        raise InputError("the array must hold numbers.")
     return entry, "npy", _npy(np.asarray(value))
+
+
+def _runs_of(spec: Spec) -> list[Spec]:
+    return [member.spec for member in members_of(spec)] if spec.sweep or spec.convergence else [spec]
+
+
+def _require_a_unit(data: Any, spec: Spec) -> None:
+    """Dates and durations have no unit. xarray chooses that of their file, by their spacing."""
+    dated = {
+        dimension
+        for name, axis in data.coords.items()
+        if axis.ndim == 1 and axis.size and (axis.dtype.kind in "mM" or hasattr(axis.values[0], "calendar"))
+        for dimension in axis.dims
+        if dimension == name or dimension not in data.coords
+    }
+    for run in _runs_of(spec) if dated else ():
+        for one in run.definitions.values() if isinstance(run, GridSpec) else ():
+            is_ours = one.grid and Path(one.grid).name == _placeholder(data)
+            if not (is_ours and one.time and dated.difference(one.select or ())):
+                continue
+            if one.time.unit is None:
+                raise InputError(
+                    "its times are dates or durations, which do not say what one unit of t is. "
+                    'Give that beside "grid", as in "time": {"unit": "day"}.'
+                )
+            if isinstance(one.time.start, float) and one.time.start:
+                raise InputError(
+                    "its times are dates or durations, so a number for time.start has no unit. "
+                    "Give a date, or leave out the earlier records."
+                )
 
 
 def _npy(array: Array) -> bytes:
@@ -231,7 +285,7 @@ def _netcdf(data: Any) -> bytes:
 
 def _sampled(function: Callable[..., Any], key: str, spec: Spec) -> tuple[str, str, bytes]:
     """Double the degree until the series has converged. If it does not, the values stand for the function."""
-    specs = [member.spec for member in members_of(spec)] if spec.sweep or spec.convergence else [spec]
+    specs = _runs_of(spec)
     if len({each.radius for each in specs}) > 1 or (spec.has("continuation") and ("radius",) in spec.written):
         raise InputError("a function is sampled once, on one sphere, but the radius varies. Give a formula.")
     is_chosen, highest = (
@@ -253,7 +307,7 @@ def _sampled(function: Callable[..., Any], key: str, spec: Spec) -> tuple[str, s
         degree = min(2 * degree + 1, last)
     if tail > _WORTH_A_WARNING:
         log.warning(
-            f"{key}: the function is rough, and the top quarter of the degrees up to {degree} holds "
+            f"{key}: the function is rough, and the top quarter of the degrees up to {degree} has "
             f"{tail:.1e} of it. Its values on {grid.shape[0]} x {grid.shape[1]} points stand for it, "
             "and no error estimate covers that. A formula would be exact."
         )
@@ -265,9 +319,12 @@ def _sampled(function: Callable[..., Any], key: str, spec: Spec) -> tuple[str, s
 def _values(function: Callable[..., Any], place: dict[str, Array], shape: tuple[int, int]) -> Array:
     advice = "It is called with three arrays x, y, z of one shape, and returns numbers of that shape."
     try:
-        values = np.asarray(function(*(np.broadcast_to(place[name], shape).copy() for name in "xyz")))
+        returned = function(*(np.broadcast_to(place[name], shape).copy() for name in "xyz"))
+        values = np.asarray(returned)
     except (TypeError, ValueError) as error:
         raise InputError(f"the function raised {type(error).__name__}: {error}. {advice}") from error
+    if np.ma.is_masked(returned):
+        raise InputError(f"the function returned an array with masked entries. {_UNMASK}")
     if values.dtype.kind not in "biufc" or values.shape not in ((), shape):
         raise InputError(f"the function returned {_described(values)} and type {values.dtype}. {advice}")
     values = np.broadcast_to(values, shape).astype(np.result_type(values, float))

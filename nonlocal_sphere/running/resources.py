@@ -60,7 +60,7 @@ def grid_warnings(spec: Spec) -> Iterator[str]:
     if (grid := _needless_grid(spec)) and (size := 8 * grid[0] * grid[1]) > _HUGE_FIELD:
         yield (
             f"output.grid: {list(grid)} takes {in_bytes(size)} for each field in each snapshot, and shows no "
-            f"more than degree {spec.degree} holds. Give a smaller one, or leave it out."
+            f"more than degree {spec.degree} resolves. Give a smaller one, or leave it out."
         )
 
 

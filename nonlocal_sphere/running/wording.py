@@ -1,6 +1,7 @@
 """The words for the notices of the error control. Each is a function of the notice's numbers."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from types import SimpleNamespace
 
 from nonlocal_sphere.notices import Notice
@@ -33,10 +34,16 @@ def _percent(share: float) -> str:
     return "more than 100%" if share > 1 else f"{float(f'{100 * share:.2g}'):g}%"
 
 
+def _exactly(step: float) -> str:
+    """A step that is to land on records, such as 1/24, must not be rounded."""
+    fraction = Fraction(step).limit_denominator(10**6)
+    return str(fraction) if float(f"{step:g}") != step == float(fraction) else f"{step:g}"
+
+
 def _set_step(n: _Numbers) -> str:
     """Noise needs a fixed step, so it is advised no other kind."""
     otherwise = "" if n.has_noise else _OR_ACCURACY
-    return f"Set time.step to {n.advised_step:g} or less{otherwise}." + _STIFF * bool(n.is_stiff)
+    return f"Set time.step to {_exactly(n.advised_step)} or less{otherwise}." + _STIFF * bool(n.is_stiff)
 
 
 def _where(n: _Numbers) -> str:
@@ -45,15 +52,25 @@ def _where(n: _Numbers) -> str:
     return "" if n.time is None else f" at t = {n.time:g}"
 
 
-def shortfall(cause: str, degree: int, advises_nodal: bool = False) -> str:
-    """Why an accuracy is out of reach, and what to do. The degree is the highest allowed."""
+def shortfall(cause: str, degree: int) -> str:
+    """Why an accuracy is out of reach. The degree is the highest allowed."""
     return {
-        "degree": f"The solution or its data is too sharp for degree {degree}, the highest allowed. "
-        + (_NODAL if advises_nodal else "Allow a higher one, smooth any jump, or loosen the accuracy."),
+        "degree": f"The solution or its data is too sharp for degree {degree}, the highest allowed.",
         "sensitivity": "The equations magnify small errors too much, as in chaos or in growth from "
-        "rounding errors. End sooner, loosen the accuracy, or trust only statistics after that time.",
+        "rounding errors.",
         "rounding": "Rounding errors do not allow it: the accuracy is near 1e-15, or a field has become far "
-        "smaller than it was, or than the terms of its equation. Loosen the accuracy, or end sooner.",
+        "smaller than it was, or than the terms of its equation.",
+    }[cause]
+
+
+def remedy(cause: str, advises_nodal: bool, is_explained: bool) -> str:
+    """What to do about it. If the advice of nodal `is_explained`, a warning has given the reasons."""
+    if cause == "degree" and advises_nodal:
+        return "Set discretization: nodal." if is_explained else _NODAL
+    return {
+        "degree": "Allow a higher one, smooth any jump, or loosen the accuracy.",
+        "sensitivity": "End sooner, loosen the accuracy, or trust only statistics after that time.",
+        "rounding": "Loosen the accuracy, or end sooner.",
     }[cause]
 
 
@@ -74,6 +91,10 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     "unstable_step_foreseen": lambda n: (
         f"time.step: {n.step:g} is likely to be unstable. At the start, a step magnifies some errors "
         f"{n.factor:.3g} times as much as the equations do. {_set_step(n)}"
+    ),
+    "step_skips_records": lambda n: (
+        f"time.step: {n.step:g} is longer than the interval between the records of {n.key}, so the steps "
+        f"may skip some. {_set_step(n)}"
     ),
     "unsuited_scheme": lambda n: (
         f"time.scheme: {n.scheme} is unstable for the waves in these equations. With time.step = {n.step:g} "
@@ -103,6 +124,11 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     "data_between_the_nodes": lambda n: (
         f"{n.key}: the nodes of degree {n.degree} miss a narrow feature, which has about "
         f"{_percent(n.lost)} of its norm. Raise the degree to {n.advised_degree}, or widen the feature."
+    ),
+    "data_through_a_series": lambda n: (
+        f"{n.key}: its operators act through a series of degree {n.degree}, which loses {_percent(n.lost)} "
+        "of its norm, and oscillates at a jump. Smooth what they act on, write their result as a formula, "
+        "or raise the degree."
     ),
     "needs_nodal": lambda n: f"The solution has become too sharp for degree {n.degree}{_where(n)}. {_NODAL}",
     "aliasing": lambda n: (
@@ -171,7 +197,7 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     ),
     "out_of_reach": lambda n: (
         f"The accuracy is out of reach: at t = {n.time:g} the error is about {n.error:.1e}. "
-        f"{shortfall(n.cause, n.degree, n.advises_nodal)} The run goes on, with a larger error."
+        f"{shortfall(n.cause, n.degree)} The run goes on, with a larger error."
     ),
     "slow": lambda n: (
         f"This is slow: at the pace so far, the rest takes {duration(n.seconds)}. At t = {n.time:.3g} the "
@@ -198,7 +224,16 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
     ),
     "no_finite_value": lambda n: (
         f"The solution blew up near t = {n.time:.6g}, where the equations have no finite value, whatever the "
-        "step. Look for a division by 0, or a root or log of a negative number."
+        "step. Look for an overflow, a division by 0, or a root or log of a negative number."
+    ),
+    "overflow": lambda n: (
+        f"The solution overflowed near t = {n.time:.6g}: at the start, the terms of equations.{n.field} have "
+        f"the norm {n.rate:.1e} already. Check their constants, or rescale the fields and the time."
+    ),
+    "noise_not_finite": lambda n: (
+        f"noise.{n.field}.factor is not finite in the step from t = {n.time:g}. Noise can take a field out "
+        "of a function's domain, whatever the step. Give a factor that is finite for all values, as in "
+        f"sqrt(max({n.field}, 0))."
     ),
     "blow_up_by_aliasing": lambda n: (
         f"The solution blew up near t = {n.time:.6g} through aliasing: on a finer grid it does not. "

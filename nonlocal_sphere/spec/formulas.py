@@ -223,6 +223,14 @@ class Formulas:
 
     def _read_amplitude(self, name: str, text: str, degree: int | None) -> None:
         def checked(text: str) -> Node:
+            trees = self._scope.trees.items()
+            varying = {k for k, node in trees if node and not node.depends_only_on(self.constants)}
+            varying = {*varying, *self._fields, *self._all_maps, *COORDINATES, "t"} - {"l", *self.constants}
+            if found := [word for word in names_in(text) if word in varying]:
+                raise InputError(
+                    f"it may depend only on the degree l and on parameters, and {found[0]} is neither. "
+                    f"Put what varies with the fields, the place or t in noise.{name}.factor."
+                )
             node, l = self._pointwise(text, ["l"]), np.arange(min(degree or 0, MAX_DEGREE) + 1.0)
             values = evaluate(node, self.constants | {"l": l}) + 0 * l
             if np.iscomplexobj(values):

@@ -23,7 +23,7 @@ from nonlocal_sphere.spec.defaults import (
 from nonlocal_sphere.spec.messages import MOST_PROBLEMS, describe_problems, unknown_key
 from nonlocal_sphere.spec.reading import read_spec
 from nonlocal_sphere.spec.rules import problems_of
-from nonlocal_sphere.spec.schema import Spec
+from nonlocal_sphere.spec.schema import MODAL, Spec
 from nonlocal_sphere.spec.yaml_reader import MAX_BYTES, Document, Location, Problem, read_yaml
 from nonlocal_sphere.text import as_typed, decode
 
@@ -201,7 +201,9 @@ def _validate_sweep(data: dict[str, Any], folder: Path) -> tuple[Spec | None, li
                 return None, [Problem(("sweep", key), str(error))]
             found = validate(member, folder)[1]
             if not found:
-                clean[key].append(value_at(to_data(_as_typed(member, folder)), key))
+                written = value_at(to_data(_as_typed(member, folder)), key)
+                is_left_out = key == "discretization" and value is not None and written is None
+                clean[key].append(MODAL if is_left_out else written)
             problems += [p for p in (_blame_sweep(p, sweep) for p in found) if p not in problems]
             if len(problems) > MOST_PROBLEMS:
                 return None, problems

@@ -104,10 +104,17 @@ def _grid(spec: GridSpec) -> Iterator[Problem]:
         yield Problem(("output",), f"kind: {spec.kind} has no times. Remove them.")
 
 
+def allows_nodal(spec: GridSpec) -> bool:
+    return not any(_against_nodal(spec))
+
+
 def _nodes(spec: GridSpec) -> Iterator[Problem]:
+    if spec.is_nodal:
+        yield from _against_nodal(spec)
+
+
+def _against_nodal(spec: GridSpec) -> Iterator[Problem]:
     """What the nodal discretization cannot do."""
-    if not spec.is_nodal:
-        return
     place = ("discretization",)
     if not isinstance(spec, EvolveSpec):
         method = "Newton's method" if isinstance(spec, EquilibriumSpec) else f"kind: {spec.kind}"

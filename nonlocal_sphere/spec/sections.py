@@ -8,6 +8,7 @@ from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.spec.values import (
     ONE_OR_MORE,
     Amplitude,
+    Condition,
     Count,
     Degree,
     Expression,
@@ -76,7 +77,7 @@ class TimeSpec(Section):
     """The largest adaptive step."""
     steady: Positive | None = None
     """End the run once the relative rate of change is below this."""
-    stop: Expression | None = None
+    stop: Condition | None = None
     """End the run when this comparison of diagnostics first holds, as in u_max < 0."""
 
 

@@ -66,7 +66,15 @@ def _to_text(value: Any) -> str:
         )
     if isinstance(value, dict) or value is None:
         raise InputError(f"it is {'empty' if value is None else 'a mapping'}. Give an expression.")
+    if isinstance(value, bool):
+        raise InputError(f"it is {str(value).lower()}. Give an expression.")
     return value.strip() if isinstance(value, str) else repr(to_number(value))
+
+
+def _to_condition(value: Any) -> str:
+    if isinstance(value, bool):
+        raise InputError(f"it is {str(value).lower()}. Give a comparison, as in u_max < 0, or remove it.")
+    return _to_text(value)
 
 
 def _name(value: str) -> str:
@@ -113,6 +121,7 @@ Count = Annotated[Whole, Field(ge=1, le=2**62)]
 Seed = Annotated[Whole, Field(ge=0)]
 Degree = Annotated[Whole, Field(ge=0, le=MAX_DEGREE)]
 Expression = Annotated[str, BeforeValidator(_to_text), _NUMBER_SCHEMA]
+Condition = Annotated[str, BeforeValidator(_to_condition), _NUMBER_SCHEMA]
 Amplitude = Annotated[float | str, BeforeValidator(_to_amplitude), _NUMBER_SCHEMA]
 Name = Annotated[str, AfterValidator(_name)]
 File = Annotated[str, BeforeValidator(_file)]

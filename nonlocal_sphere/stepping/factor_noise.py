@@ -45,6 +45,7 @@ class FactorNoise(Noise):
         self.kick, self._result, self._time = ode.rows(), ode.rows(), np.zeros(1)
         self._weights_for, self._filter = remembering(self._weights, most=16), self._weights(0.0)
         self._inputs, rate, total = products.rows(), products.rows(), products.rows()
+        self._products = rate
         own = Linear(products.blocks, products.layout)
         linear = own.weights(own.entries_of(own.matrices())), self._inputs
         self._multiply = ode.team.program(
@@ -77,6 +78,9 @@ class FactorNoise(Noise):
         additive, brownian = np.broadcast_to(earlier, later.shape)
         return np.array([super().gain(additive, later[0], length), later[1] - brownian])
 
+    def undefined_part(self) -> int | None:
+        return next((part for part in self._multiplied if not np.isfinite(self._products[part]).all()), None)
+
     def applied(self, gain: Array, source: State, time: float, h: float) -> Array:
         return gain[0] + self._kick(source, time, h, gain[1])
 
@@ -86,7 +90,7 @@ class FactorNoise(Noise):
         inputs[:count], inputs[count:], self._time[0] = source.u, increments[self._multiplied], time
         self._multiply()
         kick = self._result.copy()
-        if self._stratonovich:
+        if self._stratonovich and np.isfinite(kick).all():
             inputs[:count] += kick
             self._multiply()
             kick[self._stratonovich] += (self._result - kick)[self._stratonovich] / 2

@@ -25,12 +25,15 @@ class FixedSteps(RingIntegrator):
         return self.ticks(self.count + 1)
 
     def advance(self, observe: bool) -> None:
+        jump = self._jump_at(end := self.time + self.h)
         if self._multistep and self.count + 1 >= self.depth:
-            self.transforms += self._multistep.step(tuple(self.states), self.time + self.h, observe)
+            self.transforms += self._multistep.step(tuple(self.states), jump or end, observe)
         else:
             if self.noise:
                 self.noise.draw(self.count, self.state, self.time, self.h)
-            self.transforms += self._runge_kutta.step(self.state, self.states[-1], self.time, self.h, observe)
+            self.transforms += self._runge_kutta.step(
+                self.state, self.states[-1], self.time, self.h, observe, jump=jump
+            )
         self._accept(self.next_time())
 
     def side_step(self, time: float) -> State:
@@ -57,13 +60,14 @@ class FixedSteps(RingIntegrator):
         target = target or self.spares[source is self.spares[0]]
         if self.noise:
             self.noise.clear()
+        jump = self._jump_at(time + h) if latest is None else None
         self.transforms += self._runge_kutta.step(
-            source, target, time, h, observe if kick is None else None, latest
+            source, target, time, h, observe if kick is None else None, latest, jump
         )
         if kick is not None:
             target.u[...] += kick
             if observe is not None:
-                self.observe(target, time + h)
+                self.observe(target, jump or time + h)
                 self.transforms += self.ode.cost(True)
         return target
 
@@ -71,6 +75,11 @@ class FixedSteps(RingIntegrator):
     def spares(self) -> tuple[State, State]:
         return State.blank(self.ode), State.blank(self.ode)
 
+    def _jump_at(self, time: float) -> float | None:
+        """Maps of the noise's factor are read at the start of a step, so only those of N matter here."""
+        return forcing.record_jump(time) if (forcing := self.ode.forcing) else None
+
     def _time_before(self, steps: int) -> float:
         """As the step to that state rounded it, so that N comes out with the same bits."""
-        return self.ticks(self.count - steps - 1) + self.h if steps < self.count else 0.0
+        time = self.ticks(self.count - steps - 1) + self.h if steps < self.count else 0.0
+        return self._jump_at(time) or time

@@ -53,6 +53,10 @@ class Noise:
     def clear(self) -> None:
         self.draws[...] = 0
 
+    def undefined_part(self) -> int | None:
+        """A part whose factor was not finite when it was last found, if there is one."""
+        return None
+
     def applied(self, gain: Array, _source: State, _time: float, _h: float) -> Array:
         """What a step from this state adds, if the path gains so much in it."""
         return gain

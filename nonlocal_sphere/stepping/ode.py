@@ -43,7 +43,7 @@ class Monitor(Protocol):
 
 
 class Forcing(Protocol):
-    """How N depends on t, as far as a choice of steps must know. Both are pure functions."""
+    """How N depends on t, as far as a choice of steps must know. All are pure functions."""
 
     def reach(self, t: float, until: float) -> float:
         """The furthest time in (t, until] to which one step may go and still see the forcing.
@@ -53,6 +53,9 @@ class Forcing(Protocol):
 
     def next_record(self, t: float) -> float:
         """The time of the next record of any map, at which a step must end, or infinity."""
+
+    def record_jump(self, t: float) -> float | None:
+        """The time at which a map jumps to its next record, if that is t but for rounding."""
 
     def jumps(self, t: float, until: float) -> bool:
         """Whether a step that `reach` allowed is one of those across a jump or kink."""

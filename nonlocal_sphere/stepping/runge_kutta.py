@@ -1,5 +1,6 @@
 """One step of any exponential Runge–Kutta table, as one compiled program."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -35,16 +36,21 @@ class RungeKutta:
         h: float,
         observe: bool | None,
         latest: float | None = None,
+        jump: float | None = None,
     ) -> int:
         """Step from a complete state at `time`, and return the count of transforms.
 
         The target is completed too, unless `observe` is None. Rounding takes no stage beyond `latest`.
+        If N has a `jump` at the step's end, the stages see N before that time, and the target N after it.
         """
         if h != self._h:
             self._h, self._weights[...] = h, self._weights_for(h)
         self._times[:] = [time + c * h for c, _ in self._pattern]
         if latest is not None:
             np.minimum(self._times, latest, out=self._times)
+        if jump is not None:
+            np.minimum(self._times, math.nextafter(jump, 0), out=self._times)
+            self._times[-1] = jump
         program, transforms = self._program_for(source, target, observe)
         program()
         return transforms

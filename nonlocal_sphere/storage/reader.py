@@ -17,7 +17,7 @@ from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.fields import field_names, read_field
 from nonlocal_sphere.storage.files import LATITUDE, LONGITUDE, read_table, reading_hdf5
 from nonlocal_sphere.storage.lock import is_locked
-from nonlocal_sphere.storage.memory import as_path
+from nonlocal_sphere.storage.memory import as_path, is_in_memory
 from nonlocal_sphere.storage.nodal import NodalField, nodal_field
 from nonlocal_sphere.storage.outline import Outline
 from nonlocal_sphere.storage.snapshots import MODES, Header, read_header
@@ -284,7 +284,7 @@ def errors_between(run: Run, reference: Run, fields: Sequence[str]) -> dict[floa
     shared = shared_times(run.times, reference.times)
     if shared and (nodal := [r for r in (run, reference) if is_held_as_values(r, fields[0])]):
         if len({(len(r.lat), len(r.lon)) for r in nodal}) > 1:
-            _warn_of_grids(run.path, reference.path)
+            _warn_of_grids(both_named(run, reference), *(f"{len(r.lat)} x {len(r.lon)}" for r in nodal))
         lat, lon = min(((r.lat, r.lon) for r in nodal), key=lambda grid: len(grid[0]))
 
         def values(one: Run, time: float) -> list[Array]:
@@ -296,11 +296,17 @@ def errors_between(run: Run, reference: Run, fields: Sequence[str]) -> dict[floa
     }
 
 
+def both_named(run: Run, other: Run) -> str:
+    """The subject of a message. The result of `solve` has no path to go by."""
+    is_unnamed = is_in_memory(run.path) or is_in_memory(other.path)
+    return "The two runs" if is_unnamed else f"{run.path} and {other.path}"
+
+
 @lru_cache(1)
-def _warn_of_grids(*paths: Path) -> None:
+def _warn_of_grids(runs: str, first: str, second: str) -> None:
     log.warning(
-        f"{paths[0]} and {paths[1]} have different output grids, so one is interpolated. At a jump that is "
-        "an error of its own. Give both the same output.grid."
+        f"{runs} have different output grids, {first} and {second}, so one is interpolated. At a jump that "
+        "is an error of its own. Give both the same output.grid."
     )
 
 

@@ -92,6 +92,8 @@ class Transform(ABC):
             raise InputError(
                 f"These values have the shape {np.shape(values)}, but the grid has {self.grid.shape}."
             )
+        if hasattr(values, "mask") and np.ma.is_masked(values):
+            raise InputError("Some of these values are masked. Give them a value, as with .filled(0).")
         coefficients = by_parts(self._analyze, np.asarray(values))
         return coefficients if self.layout.top == self.degree else resize(coefficients, self.degree)
 

@@ -157,3 +157,54 @@ def test_what_it_cannot_do_is_refused_with_a_remedy(tmp_path, keys, words):
 
 def test_check_describes_it(tmp_path):
     assert "11 x 21 output grid" in nlsphere("check", write_spec(tmp_path, ROUGH)).stdout
+
+
+@pytest.mark.parametrize("rate", ["L(u)", "L(u) + 0*dphi(u^2)"])
+@pytest.mark.parametrize("unit", ["1", "1j"])
+def test_an_operator_in_the_initial_data_acts_at_the_points(solve, rate, unit):
+    """For this kernel, L u = 2 (mean u − u)."""
+    initial = {"expression": f"{unit}*L(sign(z))", "harmonics": [[0, 0, "sqrt(4*pi)"]]}
+    spec = DECAY | {"degree": 15, "equations": {"u": rate}, "initial": {"u": initial}, "complex": ["u"]}
+    output = {"diagnostics": {"near": {"value": "abs(u - 1)", "at": [0.01, 20]}}}
+    run = solve(spec, time={"end": 1, "step": 1}, output=output)
+    exact = 1 - 2 * complex(unit) * np.sign(run.lat)[:, None] * np.exp(-2)
+    assert np.abs(run.values() - exact).max() < 1e-12 and not codes(run)
+    assert run.diagnostics["near"][-1] == pytest.approx(2 * np.exp(-2))
+
+
+def test_an_operator_in_smooth_data_gives_what_the_series_does(solve):
+    spec = ALLEN_CAHN | {"degree": 23, "initial": {"u": "L(exp(x*y))*z + mean(z^2)"}}
+    spec |= {"time": {"end": 0, "step": 1}, "symmetry": {"longitude": 2}}
+    assert np.abs(solve(spec).values() - solve(spec, discretization="modal").values()).max() < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [
+        ({"initial": {"u": "lap(x*y)"}}, []),
+        ({"initial": {"u": "dphi(abs(x))"}}, ["initial.u"]),
+        (
+            {
+                "initial": {"u": "m"},
+                "definitions": {"m": {"expression": "L(sign(z))", "harmonics": [[0, 0, 1]]}},
+            },
+            ["definitions.m"],
+        ),
+    ],
+)
+def test_data_that_rings_in_a_series_draws_a_warning(keys, warned):
+    notices = ns.check(DECAY | {"degree": 15, "time": {"end": 1, "step": 1}} | keys)["notices"]
+    assert [n["key"] for n in notices if n["code"] == "data_through_a_series"] == warned
+
+
+@pytest.mark.parametrize("keys", [TIMES[name] for name in ("etdrk4", "multistep", "adams")])
+def test_the_disk_that_is_foreseen_has_room_for_two_checkpoints(tmp_path, keys):
+    spec = ROUGH | keys | {"output": {"grid": [150, 300], "times": [1.9], "checkpoint_seconds": 1e-9}}
+    sizes = []
+
+    def measure(_):
+        files = {path.name: path.stat().st_size for path in tmp_path.rglob("*.h5")}
+        sizes.append(sum(files.values()) + files.get("checkpoint.h5", 0))
+
+    ns.run(spec, tmp_path, threads=1, callback=measure)
+    assert 0.95 < ns.check(spec)["disk"] / max(sizes) < 3

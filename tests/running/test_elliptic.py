@@ -75,7 +75,7 @@ def test_the_degree_is_chosen_for_the_accuracy(solve, rhs, accuracy):
 
 def test_a_jump_is_solved_but_short_of_the_accuracy(solve):
     """u′ = ∓1/(1 ± z), so u falls by log 2 from the equator to the north pole."""
-    with pytest.raises(InaccurateError, match="degree 127 cannot hold") as caught:
+    with pytest.raises(InaccurateError, match="degree 127 is too low") as caught:
         solve(LOCAL | {"kind": "poisson", "degree": 127, "accuracy": 1e-9}, rhs="sign(z)")
     run = open_run(caught.value.directory)
     assert caught.value.exit_code == 5 and run.status["state"] == "finished"

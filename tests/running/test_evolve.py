@@ -161,7 +161,7 @@ def test_symmetry_changes_no_coefficient(solve, symmetry):
     ("keys", "message"),
     [
         ({"initial": {"u": "z^2 + 1e-7*x*y"}}, "initial.u: it breaks the declared symmetry .longitude"),
-        ({"initial": {"u": {"harmonics": [[5, 4, 1]]}}}, "initial.u: 1 of its norm breaks"),
+        ({"initial": {"u": {"harmonics": [[5, 4, 1]]}}}, "initial.u: 100% of its norm breaks"),
         (
             {"equations": {"u": "L(u) + heaviside(t - 0.9)*z*u^2"}},
             "equations: it breaks the declared symmetry .equator",

@@ -104,7 +104,7 @@ class GriddedField:
 
     @property
     def remedy(self) -> str:
-        """What to do if a degree cannot hold the field."""
+        """What to do if a degree is too low for the field."""
         if min(self._samples.values.shape) > _TINY_GRID and self._has_jumps:
             return (
                 "The file has jumps, which ring at any degree. Smooth it, or if it is a mask, give it "

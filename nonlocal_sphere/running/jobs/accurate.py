@@ -46,12 +46,14 @@ class AccurateEvolution(TimeJob):
 
     def needs(self) -> Needs:
         """The degree is not known in advance. It will not rise past what the memory allows."""
-        memory, disk = self.field_needs(_COPIES, len(self.times), min(self.spec.degree, _ASSUMED_DEGREE))
-        return Needs(memory, disk)
+        return self._needs_at(min(self.spec.degree, _ASSUMED_DEGREE))
+
+    def _needs_at(self, degree: int) -> Needs:
+        return self.field_needs(_COPIES, len(self.times), degree, checkpointed=2 * (2 * RING + 1))
 
     def describe(self) -> list[tuple[str, str]]:
         highest, assumed = self.spec.degree, min(self.spec.degree, _ASSUMED_DEGREE)
-        memory, disk = map(in_bytes, self.field_needs(_COPIES, len(self.times), highest))
+        memory, disk = map(in_bytes, self._needs_at(highest))
         sizes = f"those below are for degree {assumed}; at {highest}, {memory} of memory and {disk} of disk"
         return [
             *super().describe(),
@@ -195,11 +197,15 @@ class AccurateEvolution(TimeJob):
         if attempt.cause:
             goal = attempt.goal
             until = outcome.held_until if outcome.held_until >= 0 else None
-            held = "is missed from the start" if until is None else f"holds up to t = {until:.4g}"
+            if until:
+                met = f"is met up to t = {until:.4g}"
+            else:
+                met = "is missed from the start" if until is None else "is met only by the initial data"
+            remedy = wording.remedy(attempt.cause, outcome.needs_nodal, journal.has_warned("needs_nodal"))
             journal.status["accurate_until"] = until
             raise InaccurateError(
-                f"{message} The accuracy of {goal.accuracy:g} {held}, and the error reaches about "
-                f"{outcome.error:.1e}. {wording.shortfall(attempt.cause, goal.highest, outcome.needs_nodal)}",
+                f"{message} The accuracy of {goal.accuracy:g} {met}, and the error reaches about "
+                f"{outcome.error:.1e}. {wording.shortfall(attempt.cause, goal.highest)} {remedy}",
                 cause=attempt.cause,
             )
         return f"{message[:-1]}, at degrees up to {outcome.highest}."
@@ -233,7 +239,7 @@ class AccurateEvolution(TimeJob):
             else:
                 journal.say(wording.words(notice))
         try:
-            require_disk(self.field_needs(_COPIES, len(self.times), degree).disk, journal.directory.path)
+            require_disk(self._needs_at(degree).disk, journal.directory.path)
         except ResourceError as error:  # The degree is only a forecast, so the run goes on.
             if not journal.has_warned("disk_may_fill"):
                 text = f"At a degree near {degree}, the disk may fill. {error}"

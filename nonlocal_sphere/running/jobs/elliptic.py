@@ -63,7 +63,7 @@ class EllipticJob(GridJob):
         if error > (self.spec.accuracy or 0):
             if is_rough:
                 cause = "degree"
-                reason = f"degree {self.spec.degree} cannot hold the solution. Allow more, or smooth rhs"
+                reason = f"degree {self.spec.degree} is too low for the solution. Allow more, or smooth rhs"
             else:
                 cause, reason = "rounding", "the problem magnifies rounding errors. Ask for less"
             raise InaccurateError(

@@ -7,8 +7,8 @@ import numpy as np
 from nonlocal_sphere.control.blowup import Diagnosis
 from nonlocal_sphere.control.check import Check
 from nonlocal_sphere.control.controller import Controller
-from nonlocal_sphere.control.fixed_steps import FixedStepCheck
-from nonlocal_sphere.control.local_error import ToleranceCheck
+from nonlocal_sphere.control.fixed_steps import FixedStepCheck, StepFirst
+from nonlocal_sphere.control.local_error import StepCheck, ToleranceCheck
 from nonlocal_sphere.control.nodal import NodalDegreeCheck
 from nonlocal_sphere.control.stability import StepStability
 from nonlocal_sphere.control.truncation import DegreeCheck
@@ -56,13 +56,15 @@ class Evolution(TimeJob):
         time, parts = self.time, len(self.problem.system.symbols)
         if time.scheme in ADAPTIVE:  # A checkpoint is a copy of the past states.
             memory, disk = self.field_needs(
-                3.5 * RING + 8 + KRYLOV_VECTORS * (time.scheme == BDF), len(self.times)
+                3.5 * RING + 8 + KRYLOV_VECTORS * (time.scheme == BDF),
+                len(self.times),
+                checkpointed=2 * RING + 1,
             )
             return Needs(memory, disk + 4 * RING * 8 * parts * (self.spec.degree + 1) ** 2)
         scheme = SCHEMES[time.scheme]
         depth = len(scheme.multistep.states) if scheme.multistep else 1
         states = depth + (7 if time.tolerance else 4)
-        memory, disk = self.field_needs(2 * states + 3, len(self.times))
+        memory, disk = self.field_needs(2 * states + 3, len(self.times), checkpointed=depth)
         steps = 0 if time.tolerance or time.steady or not time.step else time.end / time.step
         diagnostics = int(8 * (2 + 6 * parts) * steps / self.spec.output.diagnostics_every)
         checkpoint = depth * parts * 16 * (self.spec.degree + 1) ** 2
@@ -91,11 +93,28 @@ class Evolution(TimeJob):
                 self.problem, self.problem.system, self.problem.details, spec.degree
             ):
                 self.warn(notice)
+        if isinstance(steps, FixedSteps):
+            self._warn_of_skipped_records(steps.h)
         is_multistep = isinstance(steps, FixedSteps) and steps.scheme.multistep
         if is_multistep and (
             found := StepStability(self.dynamics, SCHEMES[time.scheme]).unsuited(steps.h, time.end)
         ):
             self.warn(Notice(found.code, scheme=time.scheme, **found.numbers))
+
+    def _warn_of_skipped_records(self, step: float) -> None:
+        """Of the maps that drive the solution, that with the closest records is named."""
+        formulas, spacings = self.spec.formulas, []
+        used = {
+            name for node in (*formulas.rates.values(), *formulas.factors.values()) for name in node.symbols
+        }
+        for name in used & formulas.moving:
+            records = self.problem.sources.records(name)
+            if records and (spacing := records.spacing_below(step, self.time.end)):
+                spacings.append((spacing, formulas.maps[name].definition))
+        if spacings:
+            spacing, name = min(spacings)
+            found = {"key": f"definitions.{name}", "step": step, "advised_step": spacing}
+            self.warn(Notice("step_skips_records", has_noise=bool(self.spec.noise), **found))
 
     def execute(self, journal: Journal) -> str:
         degree, integrator = self.spec.degree, self.integrator
@@ -116,15 +135,20 @@ class Evolution(TimeJob):
         spec, steps, family = self.spec, self.integrator, Degrees(self.problem)
         diagnosis, fixed = Diagnosis(family, self.dynamics, self.time.end), None
         if isinstance(steps, Controller):
-            of_steps: Check = ToleranceCheck(steps, diagnosis, journal)
+            of_steps: StepCheck = ToleranceCheck(steps, diagnosis, journal)
         else:
             assert isinstance(steps, FixedSteps)
             shifts = np.array([spec.stabilization.get(name, 0) for name in self.dynamics.parts])
             of_steps = fixed = FixedStepCheck(steps, self.time.end, shifts, diagnosis, journal)
         if spec.is_nodal:
-            return [of_steps, NodalDegreeCheck(steps, diagnosis, journal)]
+            return [
+                of_steps,
+                NodalDegreeCheck(
+                    steps, diagnosis, StepFirst(fixed, diagnosis, journal) if fixed else journal
+                ),
+            ]
         is_rough = bool(spec.noise) or any(data.random for data in spec.initial.values())
-        return [of_steps, DegreeCheck(steps, family, is_rough, diagnosis, journal, fixed)]
+        return [of_steps, DegreeCheck(steps, family, is_rough, diagnosis, journal, of_steps)]
 
     def _beginning(self) -> Checkpoint:
         return Checkpoint(Restart(0, 0.0, self._first_step, [self.problem.initial_state(self.dynamics)]))

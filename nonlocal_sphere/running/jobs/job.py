@@ -143,8 +143,14 @@ class FieldJob(GridJob):
             lines.append(("parameters", ", ".join(f"{name} = {x:.12g}" for name, x in parameters.items())))
         return lines
 
-    def field_needs(self, copies: float, snapshots: int, degree: int | None = None) -> Needs:
-        """With so many copies of the state."""
+    def field_needs(
+        self, copies: float, snapshots: int, degree: int | None = None, checkpointed: int = 1
+    ) -> Needs:
+        """With so many copies of the state in memory, and so many in a checkpoint.
+
+        Of a checkpoint, only the values at points are counted here, and twice, since a new one is written
+        before the old one goes.
+        """
         measures, parts = self.problem.measures, len(self.problem.system.symbols)
         plans = measures.plan, measures.output_plan
         placed = [(plan, placement(plan)) for plan in plans]
@@ -164,4 +170,4 @@ class FieldJob(GridJob):
         more = (8 * (n + 1) ** 2 + nodes) / spec.symmetry.longitude + carried / sectors
         memory, disk = self.grid_needs(saved, rows, slots, snapshots, degree)
         memory += int(more * (copies + 1) * parts + carried * (len(grids) + 2 * slots) + saved * nodes)
-        return Needs(memory, disk + (snapshots + 2) * saved * nodes)
+        return Needs(memory, disk + snapshots * saved * nodes + 2 * checkpointed * parts * (nodes + carried))

@@ -77,7 +77,7 @@ class TimeJob(FieldJob):
         if self.options.is_in_an_ensemble:
             observers.insert(0, Labelling(integrator, partial(columns_of, integrator)))
         if self.options.callback:
-            observers.append(Calling(self.options.callback, saving, history, journal.directory))
+            observers.append(Calling(self.options.callback, integrator, saving, history, journal))
         return observers
 
     def drive(
