@@ -212,7 +212,7 @@ def test_old_records_are_let_go(path):
     records, grid, held = records_of(path, 39), gauss_grid(64, 128), []
     records.on_grid(39, grid)
     tracemalloc.start()
-    for indices in (range(14), range(14, 39)):
+    for indices in (range(26), range(26, 39)):
         for index in indices:
             records.on_grid(index, grid)
         gc.collect()
