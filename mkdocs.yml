@@ -20,6 +20,7 @@ nav:
       - jumps.md
       - stiff.md
       - equilibria.md
+      - diagrams.md
       - chance.md
       - fitting.md
       - gridded-data.md

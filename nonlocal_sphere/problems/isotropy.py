@@ -35,16 +35,26 @@ class Group(NamedTuple):
 
     @classmethod
     def of(cls, elements: Array) -> "Group":
-        """The identity is among them."""
-        generators = reached = np.eye(3)[None]
-        for element in elements:
-            if not _is_among(element[None], reached)[0]:
-                reached = closure(generators := np.concatenate([generators, element[None]]))
-        return cls(generators[1:], len(elements))
+        return cls(_generated(elements)[0], len(elements))
 
 
-def closure(generators: Array) -> Array:
-    """All products, or the identity alone if there is no end to them."""
+def closure(elements: Array) -> Array:
+    """All their products, or the identity alone if there is no end to those."""
+    return _generated(elements)[1]
+
+
+def _generated(elements: Array) -> tuple[Array, Array]:
+    """A few that generate the same group, and that group."""
+    generators, reached = np.zeros((0, 3, 3)), np.eye(3)[None]
+    for element in elements[:, None]:
+        if not _is_among(element, reached)[0]:
+            reached = _products(generators := np.concatenate([generators, element]))
+            if len(reached) == 1:
+                break
+    return generators, reached
+
+
+def _products(generators: Array) -> Array:
     found = new = np.eye(3)[None]
     while len(new):
         products = distinct((new[:, None] @ generators).reshape(-1, 3, 3))

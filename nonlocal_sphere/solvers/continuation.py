@@ -143,7 +143,7 @@ class Path:
             moved = np.inf
             with contextlib.suppress(Undefined):
                 found = self.corrected(z + step * heading / self.length(heading), heading)
-                if self.length(found - z) < 100 * step:
+                if norm((found - z)[:-1]) < 100 * step * self.size:
                     moved = abs(self.share(found) - self.share(z))
             if 1e-4 < moved < 2e-3:
                 return found

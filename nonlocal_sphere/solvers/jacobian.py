@@ -184,7 +184,7 @@ class Jacobian:
         divide, confine, n = self._inverse_of_the_symbol(shift), self.confine or (lambda v: v), self.size
 
         def precondition(b: Array) -> Array:
-            return np.concatenate([self.across(confine(divide(self.balanced(b[:n])))), b[n:]])
+            return np.concatenate([confine(self.across(divide(self.balanced(b[:n])))), b[n:]])
 
         def multiply(v: Array, image: Array) -> None:
             result = self.product(v[:n]) - shift * v[:n]
@@ -199,7 +199,7 @@ class Jacobian:
             v, residual, _ = gmres.solve(b / size, tolerance, cycles=min(_PRODUCTS // most, 12))
             if not residual < _FAILED:
                 raise Unsolved
-            return size * v
+            return size * np.concatenate([confine(v[:n]), v[n:]])
 
         return solve
 
