@@ -93,6 +93,5 @@ def to_its_error(value: float, error: float | None) -> str:
     """With no digit below the error's first. Without a known error there are three."""
     if not (error and value and math.isfinite(error)):
         return f"{value:.3g}"
-    places = -math.floor(math.log10(error))
-    digits = math.floor(math.log10(abs(value))) + 1 + places
-    return f"{value:#.{min(digits, 10)}g}".rstrip(".") if digits > 0 else f"{round(value, places) + 0.0:g}"
+    digits = math.floor(math.log10(abs(value))) + 1 - math.floor(math.log10(error))
+    return f"{value:#.{min(digits, 10)}g}".replace(".e", "e").rstrip(".") if abs(value) > 2 * error else "0"
