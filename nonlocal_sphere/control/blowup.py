@@ -122,6 +122,8 @@ class Diagnosis:
         self._family, self._ode, self._end = family, ode, end
         self.unresolved: float | None = None
         """The time from which the solution was not resolved."""
+        self.rings = False
+        """Whether a nodal run began with a jump, under an operator."""
         self.needed_step = math.inf
         """By the last replay."""
         self.has_failed = False
@@ -140,6 +142,8 @@ class Diagnosis:
         is_resolved = self.unresolved is None
         if not is_resolved and self._is_mended_by_dealiasing(policy.WELL_PAST * time, h):
             return Notice("blow_up_by_aliasing", cause="aliasing", time=time, dealias=2)
+        if growth >= policy.GROWTH_OF_A_BLOW_UP and self.rings:
+            return Notice("blow_up_beside_a_jump", cause="blow_up", time=time)
         if growth >= policy.GROWTH_OF_A_BLOW_UP:
             return Notice("blow_up", cause="blow_up", time=time, unresolved_from=self.unresolved)
         if is_resolved:

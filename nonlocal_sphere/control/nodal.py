@@ -20,6 +20,7 @@ from nonlocal_sphere.control.family import Family
 from nonlocal_sphere.control.resolution import tail_start, tails
 from nonlocal_sphere.equations.frozen import dense
 from nonlocal_sphere.equations.setting import Setting
+from nonlocal_sphere.equations.symbol import eigenvalues
 from nonlocal_sphere.equations.system import Block
 from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.stepping.integrator import Integrator
@@ -30,6 +31,8 @@ from nonlocal_sphere.transform.nodal_layout import GRID, NodalLayout
 
 _BEYOND_A_JUMP = 3
 """What lies beyond the degree over the tail, where the spectrum is that of a jump."""
+_LEFT_BEHIND = 10
+"""The error of an advected jump, over what its values hold beside their series. It is measured."""
 _SAMPLES = 12
 """Of the symbol, over a range of degrees."""
 
@@ -48,7 +51,8 @@ def difference_at_points(run: tuple[Ode, State], companion: tuple[Ode, State], t
     """On the output grid. Two quadratures of a jump may agree by chance, so their error is foreseen too."""
     (ode, state), (own, other) = run, (_on_the_grid(*one) for one in (run, companion))
     differences, norms = (by_field(ode, np.array([*map(norm, parts)])) for parts in (own - other, own))
-    parts = np.transpose([policy.NODAL_MARGIN * differences, _from_the_quadrature(ode, state, time)])
+    foreseen = np.hypot(_from_the_quadrature(ode, state, time), _from_the_top(ode, state, time))
+    parts = np.transpose([policy.NODAL_MARGIN * differences, foreseen])
     return Difference(parts, norms, np.zeros(len(norms)))
 
 
@@ -72,19 +76,19 @@ def foreseen_tail(ode: Ode, state: State, degree: int) -> float:
 
 
 class NodalDegreeCheck(Check):
-    """What lies beyond the degree is wrong by the share that σ changes from n/2 to n.
-
-    That is a share of its whole change from degree 0, or of 1/t while that is larger.
-    """
+    """Derivatives see only the series, so where the equations have any, all that it lacks is in doubt."""
 
     name = "degree"
 
     def __init__(self, integrator: Integrator, diagnosis: Diagnosis, notices: Notices) -> None:
         self._integrator, self._ode = integrator, integrator.ode
         self._diagnosis, self._notices = diagnosis, notices
+        self._is_differentiated = self._ode.symbol.differentiated
 
     def start(self, notes: Mapping[str, Any]) -> None:
         self._diagnosis.unresolved = notes.get("unresolved")
+        has_jump = relative_tail(self._integrator) > policy.TAIL_OF_A_JUMP and self._ode.symbol.has_operators
+        self._diagnosis.rings = notes.get("rings", has_jump)
 
     def stepped(self) -> None:
         if (count := self._integrator.count) & (count - 1) == 0:
@@ -92,28 +96,56 @@ class NodalDegreeCheck(Check):
 
     def reached(self, state: State, time: float) -> None:
         ode, degree = self._ode, self._ode.layout.degree
-        shares = _BEYOND_A_JUMP * np.array(tails(ode, state)) / (state.norms(ode) + TINY)
-        shares *= state.norms(ode) > policy.ONLY_ROUNDING * state.norms(ode).max()
-        if self._diagnosis.unresolved is not None or not time or not shares.max() > policy.NODAL_ERROR:
+        if self._diagnosis.unresolved is not None or not time:
             return
-        l = np.append(0, np.linspace(degree // 2, degree, _SAMPLES).astype(int))
-        symbols, _ = _symbols(ode, state, time, l)
-        changes = np.abs(symbols - symbols[:, -1:]).max(axis=(0, 2))  # By degree, and by the part acted on.
-        wrong = changes[1:].max(axis=0) / (changes.max(axis=0) + 1 / time)
-        errors = shares * np.maximum.reduceat(wrong, [parts[0] for parts in ode.parts.values()])
+        norms = np.array(state.norms(ode))
+        errors = np.fmax(
+            _from_the_top(ode, state, time, policy.NODAL_ERROR), _LEFT_BEHIND * self._unseen(state)
+        )
+        errors *= (norms > policy.ONLY_ROUNDING * norms.max()) / (norms + TINY)
         if errors.max() > policy.NODAL_ERROR:
             self._diagnosis.unresolved, field = time, list(ode.parts)[int(errors.argmax())]
             self._notices.warn(
                 Notice("nodes_too_few", time=time, degree=degree, field=field, error=errors.max())
             )
 
+    def _unseen(self, state: State) -> Array:
+        """The norm of what each field's values hold beside its series, if derivatives of it are taken."""
+        ode, norms = self._ode, np.array(state.norms(self._ode))
+        assert isinstance(ode.layout, NodalLayout)
+        if not self._is_differentiated.any():
+            return 0 * norms
+        series = by_field(ode, np.array([*map(norm, ode.layout.a(state.u))])) / (norms + TINY)
+        return norms * np.sqrt(np.maximum(1 - series**2, 0)) * self._is_differentiated
+
     def notes(self) -> dict[str, Any]:
-        return {"unresolved": self._diagnosis.unresolved}
+        return {"unresolved": self._diagnosis.unresolved, "rings": self._diagnosis.rings}
 
 
 def _on_the_grid(ode: Ode, state: State) -> Array:
     assert isinstance(ode.layout, NodalLayout)
     return np.array([by_area(ode.layout.values(row, GRID)) for row in state.u])
+
+
+def _from_the_top(ode: Ode, state: State, time: float, least: float = 0) -> Array:
+    """What lies beyond the degree is wrong by the share that σ changes from n/2 to n.
+
+    That is a share of its whole change from degree 0, or of 1/t while that is larger. A wave's phase goes on
+    drifting for as long as it is not damped. Nothing is looked at while all tails are below the least share.
+    """
+    beyond, degree = _BEYOND_A_JUMP * np.array(tails(ode, state)), ode.layout.degree
+    if not time or not (beyond > least * np.array(state.norms(ode))).any():
+        return 0 * beyond
+    symbols, _ = _symbols(
+        ode, state, time, np.append(0, np.linspace(degree // 2, degree, _SAMPLES).astype(int))
+    )
+    changes = np.abs(symbols - symbols[:, -1:]).max(axis=(0, 2))  # By degree, and by the part acted on.
+    wrong = changes[1:].max(axis=0) / (changes.max(axis=0) + 1 / time)
+    values = eigenvalues(symbols[:, 1:])
+    fastest = np.take_along_axis(values, np.abs(values.imag).argmax(axis=-1)[..., None], -1)[..., 0]
+    drift = np.ptp(np.abs(fastest.imag), axis=1) / (np.abs(fastest.real).min(axis=1) + 1 / time)
+    wrong = np.fmax(wrong, min(np.nan_to_num(drift).max(), 1))
+    return beyond * np.maximum.reduceat(wrong, [parts[0] for parts in ode.parts.values()])
 
 
 def _from_the_quadrature(ode: Ode, state: State, time: float) -> Array:
@@ -129,7 +161,12 @@ def _from_the_quadrature(ode: Ode, state: State, time: float) -> Array:
     sampled = np.unique(np.geomspace(1, degree + 1, 2 * _SAMPLES).round().astype(int) - 1)
     symbols, _ = _symbols(ode, state, time, sampled)
     coupling = np.abs(symbols - symbols[:, -1:]).max(axis=0)
-    reach = coupling / (coupling.max(axis=(0, 2), keepdims=True) + 1 / (time + TINY))
+    # Each part answers for as long as its own damping, or the period of a wave, allows.
+    top, count = symbols[:, -1], len(series)
+    damping = np.fmax(np.einsum("lii->li", coupling).max(axis=0), -np.einsum("cii->ci", top.real).max(axis=0))
+    memory = 1 / (damping + np.abs(eigenvalues(top).imag).max() + 1 / (time + TINY))[:, None]
+    reach = memory * coupling
+    reach += memory * np.abs(top).max(axis=0) * (1 - np.eye(count)) @ reach
     nearest = np.searchsorted(sampled, np.arange(degree + 1), side="right") - 1
     return by_field(ode, np.hypot.reduce(np.einsum("lij,jl->il", reach[nearest], aliased), axis=1))
 

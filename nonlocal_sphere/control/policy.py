@@ -159,6 +159,8 @@ NODAL_MARGIN = 2.5
 GAIN_OF_A_NODAL_TAIL, GAIN_OF_NODAL_STEPS = 1e3, 300
 """An error may be due to the degree up to this times the companion's tail, and to the steps up to this times
 the tolerance. Where both may be to blame, both are refined."""
+TAIL_OF_A_JUMP = 1e-3
+"""A jump leaves more than this in the tail, up to degrees in the thousands."""
 NODAL_ERROR = 0.03
 """Of a field. At a user's own degree, a foreseen error of this size is worth a warning."""
 STEEPEST_NONLOCAL = 1.7

@@ -18,7 +18,9 @@ from nonlocal_sphere.equations.frozen import dense
 from nonlocal_sphere.equations.linearization import Tangent, tangent_of
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.system import Block, System
+from nonlocal_sphere.equations.terms import DERIVATIVES, is_operator
 from nonlocal_sphere.errors import InputError
+from nonlocal_sphere.expressions import tree
 
 LEAST, MEAN, GREATEST = range(3)
 _MOST_ENTRIES = 2**12
@@ -72,6 +74,21 @@ class Symbol:
         with np.errstate(all="ignore"):
             rates = eigenvalues(dense(blocks, l) + self.cases(slopes, l, setting)).real.max(axis=(0, -1))
         return np.interp(np.arange(setting.degree + 1), l, np.clip(rates, -_HUGE_SLOPE, _HUGE_SLOPE))
+
+    @property
+    def has_operators(self) -> bool:
+        system = self._system
+        return any(node.operators for node in system.explicit) or any(
+            t.operators for row in system.linear for t in row
+        )
+
+    @property
+    def differentiated(self) -> Array:
+        """Whether N takes a first derivative of each field, which is no function of ℓ."""
+        system = self._system
+        under = [n.symbols for n in tree.walk(system.explicit) if is_operator(n) and n.head in DERIVATIVES]
+        names = frozenset().union(*under)
+        return np.array([any(system.symbols[i].head in names for i in own) for own in system.parts.values()])
 
     @cached_property
     def _linearization(self) -> Slopes | None:

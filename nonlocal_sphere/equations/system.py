@@ -13,6 +13,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.calculus import real_parts, without_vectors
 from nonlocal_sphere.equations.graph import Graph
+from nonlocal_sphere.equations.nodal.fluxes import by_laplacians
 from nonlocal_sphere.equations.nodal.graph import NodalGraph
 from nonlocal_sphere.equations.passes import Plan
 from nonlocal_sphere.equations.setting import Setting
@@ -80,6 +81,7 @@ class System:
         rates = {}
         for name, node in equations.rates.items():
             with about(f"equations.{name}"):
+                node = by_laplacians(node, name, self.algebra) if equations.is_nodal else node
                 rates[name] = self.algebra.expand(self.scalar(node))
         self.is_linear = all(self._is_linear_but_for_forcing(terms) for terms in rates.values())
         self.splits: dict[str, Split] = {}

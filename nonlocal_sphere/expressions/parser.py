@@ -22,7 +22,6 @@ from nonlocal_sphere.expressions.tree import Node
 
 MAX_DEPTH = 64
 MAX_WRITTEN_OUT = 10**6
-ZONAL = ("z", "theta", "lat")
 COORDINATES = ("x", "y", "z", "theta", "phi", "lat", "lon")
 RESERVED = (*COORDINATES, "t", "pi")
 

@@ -19,8 +19,7 @@ from nonlocal_sphere.equations.setting import MovingMap, Setting, Weighted
 from nonlocal_sphere.equations.system import Equations, System
 from nonlocal_sphere.errors import InputError, about
 from nonlocal_sphere.expressions import tree
-from nonlocal_sphere.expressions.parser import ZONAL
-from nonlocal_sphere.expressions.real import RADIUS, constant, sample
+from nonlocal_sphere.expressions.real import RADIUS, ZONAL, constant, sample
 from nonlocal_sphere.expressions.tree import Node
 from nonlocal_sphere.native.program import Team
 from nonlocal_sphere.notices import Notice, Warn

@@ -13,7 +13,7 @@ from nonlocal_sphere.control.planning import Goal
 from nonlocal_sphere.control.resolution import beyond, least_degree
 from nonlocal_sphere.errors import about
 from nonlocal_sphere.problems.fields import FieldProblem
-from nonlocal_sphere.problems.initial import InitialField, shared_symmetry
+from nonlocal_sphere.problems.initial import InitialField, shared_symmetry, zonal_by_form
 from nonlocal_sphere.stepping.ode import TINY
 from nonlocal_sphere.transform.coefficients import MAX_DEGREE, degree_of, norm, power
 from nonlocal_sphere.transform.grids import by_area, uniform_grid
@@ -56,7 +56,7 @@ def target_of(problem: FieldProblem, fields: list[InitialField], highest: int) -
 def nodal_target_of(problem: FieldProblem, highest: int) -> Target:
     """Data is taken at the points, so all that matters is that the companion's nodes see its features."""
     spec, seen = problem.spec, degree_of_a_nodal_companion(highest)
-    lowest, unseen = problem.sources_seen(seen)
+    lowest, unseen = problem.sources_seen(seen)[0], problem.sources_seen(highest)[1]
     for name in spec.equations:
         data = spec.initial[name]
         with about(f"initial.{name}"):
@@ -68,7 +68,7 @@ def nodal_target_of(problem: FieldProblem, highest: int) -> Target:
                     values = problem.at_points(data, name, name in spec.complex, uniform_grid(*_SAMPLES))
                     unseen = max(unseen, missed / math.hypot(missed, norm(by_area(values))))
     goal = Goal(spec.accuracy or 0, lowest, highest, MAX_DEGREE, unseen, is_nodal=True)
-    return Target(goal, problem.symmetry)
+    return Target(goal, zonal_by_form(problem))
 
 
 def spectra_of(fields: list[Array]) -> Array:

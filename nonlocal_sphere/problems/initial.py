@@ -22,6 +22,7 @@ from nonlocal_sphere.problems.detail import polynomial_degree
 from nonlocal_sphere.problems.fields import FieldProblem
 from nonlocal_sphere.problems.sources import Piece, resized
 from nonlocal_sphere.problems.symmetry import SymmetryCheck
+from nonlocal_sphere.spec.schema import EquationsSpec
 from nonlocal_sphere.transform.coefficients import (
     MAX_DEGREE,
     degree_of,
@@ -83,12 +84,7 @@ def shared_symmetry(problem: FieldProblem, fields: list[InitialField]) -> tuple[
     """
     spec, declared = problem.spec, problem.symmetry
     plans = problem.measures.recorded_plan, problem.measures.output_plan
-    typed = [
-        *spec.formulas.rates.values(),
-        *spec.formulas.outputs.values(),
-        spec.formulas.energy or tree.ZERO,
-    ]
-    typed += [diagnostic.node for diagnostic in spec.formulas.diagnostics.values()]
+    typed = _typed(spec)
     position = {name for node in typed for name in node.symbols} & {*COORDINATES, *spec.formulas.maps}
     is_isotropic = not position and not any(node.calls("vector") for node in tree.walk(typed))
     if any(field.lost for field in fields) or not position <= ZONAL:
@@ -108,6 +104,23 @@ def shared_symmetry(problem: FieldProblem, fields: list[InitialField]) -> tuple[
         except InputError:
             pass
     return found if longitude % declared.longitude == 0 or longitude == _AXIAL else declared, False
+
+
+def zonal_by_form(problem: FieldProblem) -> Symmetry:
+    """The declared symmetry, or an axis if no formula depends on longitude and formulas are all the data."""
+    spec, given = problem.spec, problem.spec.initial.values()
+    if any(data.model_dump(exclude_defaults=True).keys() != {"expression"} for data in given):
+        return problem.symmetry
+    typed = [*_typed(spec), *(problem.parse(str(data.expression)) for data in given)]
+    position = {name for node in typed for name in node.symbols} & {*COORDINATES, *spec.formulas.maps}
+    return Symmetry(_AXIAL, problem.symmetry.equator) if position <= ZONAL else problem.symmetry
+
+
+def _typed(spec: EquationsSpec) -> list[Node]:
+    """The equations, and all that is measured."""
+    formulas = spec.formulas
+    typed = [*formulas.rates.values(), *formulas.outputs.values(), formulas.energy or tree.ZERO]
+    return typed + [diagnostic.node for diagnostic in formulas.diagnostics.values()]
 
 
 def _sampled(problem: FieldProblem, node: Node, highest: int) -> tuple[Piece, Array]:

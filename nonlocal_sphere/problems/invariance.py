@@ -13,7 +13,8 @@ from scipy import sparse
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.expressions import tree
-from nonlocal_sphere.expressions.parser import COORDINATES, ZONAL
+from nonlocal_sphere.expressions.parser import COORDINATES
+from nonlocal_sphere.expressions.real import ZONAL
 from nonlocal_sphere.problems.harmonics import rotations
 from nonlocal_sphere.problems.linearized import Instance
 from nonlocal_sphere.solvers.jacobian import Map, norm

@@ -242,6 +242,12 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
             "so see whether a higher degree agrees."
         )
     ),
+    "blow_up_beside_a_jump": lambda n: (
+        f"The solution blew up near t = {n.time:.6g}, whatever the step. The equations may do so. But the "
+        "data has a jump, and operators of a finite degree spread faint ripples from it, which grow at an "
+        "unstable state such as u = 0 of u*(1 - u). If a higher degree delays the blow-up, that is the "
+        "cause: smooth the data, or give the growth a threshold."
+    ),
     "no_finite_value": lambda n: (
         f"The solution blew up near t = {n.time:.6g}, where the equations have no finite value, whatever the "
         "step. Look for an overflow, a division by 0, or a root or log of a negative number."

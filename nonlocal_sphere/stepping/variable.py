@@ -9,7 +9,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.equations.shift import Shift
-from nonlocal_sphere.equations.symbol import MEAN
+from nonlocal_sphere.equations.symbol import MEAN, by_size
 from nonlocal_sphere.stepping.adams import control
 from nonlocal_sphere.stepping.adams.control import Course, OrderErrors
 from nonlocal_sphere.stepping.adams.formula import Past, Step, places
@@ -32,6 +32,8 @@ _STEPS_TO_A_RECORD = 4
 """The last so many steps before a record are made equal, so that none is a short remainder."""
 _FREEZE_EVERY = 8
 """The implicit steps after which the slopes of N are taken again."""
+_LONG = 0.005
+"""An implicit step of this share of the run could pass the onset of an instability unseen."""
 _QUIET_SHARE = 0.01
 """On the way to a steady state, a step's error may be this share of its change."""
 _MOST_FORCED = 200
@@ -268,13 +270,26 @@ class VariableSteps(AdaptiveIntegrator):
         return self._frozen[0]
 
     def _use_frozen(self) -> None:
-        """A user's implicit steps heed the growth at the mean slopes, and the solver's its bound."""
         assert isinstance(self._trial, BdfTrial) and self._frozen and self._switch
         slopes, h, tolerance = self._frozen
         self._trial.equation.freeze(slopes, h)
-        heeded = slopes if self._switch.may_change else slopes[[MEAN]]
-        self._longest = longest_implicit_step(self.ode.symbol, heeded, tolerance)
+        self._longest = self._longest_at(slopes, tolerance)
         self._floors = {}
+
+    def _longest_at(self, slopes: Array, tolerance: float) -> float:
+        """A user's implicit steps heed the growth at the mean slopes, and the solver's at their ends too.
+
+        Slopes that share a factor are large together, whatever their signs.
+        """
+        ends = by_size(slopes) if self._switch and self._switch.may_change else slopes[:0]
+        return longest_implicit_step(self.ode.symbol, np.concatenate([slopes[[MEAN]], ends]), tolerance)
+
+    def _outruns_growth(self, step: Step) -> bool:
+        """Whether a long implicit step ends where modes grow that did not when the slopes were taken."""
+        if not self._frozen or step.h <= min(_LONG * self._limits.end, _FREEZE_EVERY * self._frozen[1]):
+            return False
+        slopes = self.ode.symbol.slopes(self._trial.working.u, step.time)
+        return step.h > 2 * self._longest_at(slopes, self._frozen[2])
 
     def _known_places(self) -> list[int]:
         return places(self.count, len(self._earlier) + 1)
@@ -339,6 +354,9 @@ class VariableSteps(AdaptiveIntegrator):
             course = self._course._replace(h=h, order=1) if is_jump else Course(h, *self._course[1:])
             step = Step(time, h, course.order, self.count, self._earlier, is_jump=is_jump)
             errors, local_error, products = self._try(step)
+            if errors.own <= 1 and not is_jump and h > least and self._outruns_growth(step):
+                self._course = course._replace(h=h / 3, is_starting=False)
+                continue
             if errors.own <= 1 or ((is_jump or h <= least) and errors.own < math.inf):
                 break
             if is_jump or h <= least:

@@ -157,3 +157,17 @@ def test_a_steady_state_and_a_blow_up(tmp_path, solve):
 def test_an_unstable_step_is_advised_them(tmp_path):
     with pytest.raises(BlowUpError, match=r"accuracy.*time\.scheme: bdf"):
         ns.run(medium(100) | {"degree": 31, "time": {"end": 3, "step": 0.05}}, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("rate", "end", "expected"),
+    [
+        ("100*(t - 1)*(u - 1) - (u - 1)^3 + 1e-6", 3, 15.13327),
+        ("lap(u) + (t - 10)*(u - 1) - (u - 1)^3 + 1e-8", 35, 5.998),
+    ],
+)
+def test_long_steps_do_not_pass_the_onset_of_an_instability(solve, rate, end, expected):
+    """The values are by Radau IIA with short steps."""
+    time = {"end": end, "scheme": "bdf", "tolerance": 1e-6}
+    run = solve({"degree": 3, "equations": {"u": rate}, "initial": {"u": 1}, "time": time})
+    assert np.allclose(run.values(), expected, 1e-4)

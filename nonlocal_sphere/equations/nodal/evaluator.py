@@ -22,6 +22,7 @@ class NodalEvaluator:
         self, plans: Sequence[NodalPlan], setting: Setting, nodes: Nodes, layout: NodalLayout
     ) -> None:
         self._layout, self.at_nodes = layout, Evaluator([plan.nodes for plan in plans], setting, nodes)
+        self._renewed = layout.series.rows(max(plan.parts * plan.renews for plan in plans))
         self._sites: dict[str, Site] = {}
         for name, points in list(layout.points.items())[1:]:
             passes = [p for plan in plans for p in _carried(plan, name)]
@@ -46,12 +47,16 @@ class NodalEvaluator:
             stores = [*layout.g(targets, name), *layout.g(stored, name), *self.probed]
             return Grids(_held(plan.graph.held, layout, u, name), stores)
 
-        series = [*layout.a(targets), *layout.b(targets)]
+        renewed = list(self._renewed[: plan.parts * plan.renews])
+        series = [*layout.a(targets), *layout.b(targets), *renewed]
         actions = self.at_nodes.actions(plan.nodes, parts, series, time, grids(NODES))
         for name, site in self._sites.items():
             live = _carried(plan, name).live
             actions += site.actions(live, lambda rows: self._arrays(rows, parts), time, grids(name))
-        copies = zip(layout.a(stored), layout.b(stored), strict=True)
+        copies = [
+            *zip(renewed, layout.a(stored), strict=False),
+            *zip(layout.a(stored), layout.b(stored), strict=True),
+        ]
         return actions + [layout.series.combine(b, [(layout.series.ones, a)]) for a, b in copies]
 
     def totals(self, plan: NodalPlan, results: Array) -> list[Action]:

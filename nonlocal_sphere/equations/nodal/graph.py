@@ -41,6 +41,10 @@ class NodalGraph(Graph):
         terms = (tree.multiply(s.coefficient, f.node) for s, f in zip(shares, formulas, strict=True))
         return shares, self._joined(tree.total(terms), formulas)
 
+    def analyses_of_the_parts(self) -> list[Mix]:
+        """Their series, found again from their values."""
+        return [(Share(ONE, (), self._analysis(part, ())),) for part in self.parts]
+
     def _synthesized(self, node: Node) -> Mix:
         """a − b."""
         if node in self._parts:

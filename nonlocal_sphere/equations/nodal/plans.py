@@ -24,7 +24,8 @@ class NodalPlan:
     """It finds the rows (a, b, g) of some mixes, and stores the values of the first so many parts.
 
     The stores are those g, then those values, and at the probes some more formulas. The carried points
-    reduce the values to one number, which is finite if they all are.
+    reduce the values to one number, which is finite if they all are. If it `renews`, the parts' series are
+    then replaced by the analyses of those values.
     """
 
     def __init__(
@@ -34,9 +35,11 @@ class NodalPlan:
         parts: int = 0,
         reductions: Sequence[Reduction] = (),
         probed: Sequence[Formula] = (),
+        renews: bool = False,
     ) -> None:
         self.graph, self.parts, rests = graph, parts, [graph.rest(mix) for mix in mixes]
-        mixes = [*mixes, *(mix for mix, _ in rests)]
+        mixes = [*mixes, *(mix for mix, _ in rests), *(graph.analyses_of_the_parts() if renews else ())]
+        self.renews = renews
         results, values = [formula for _, formula in rests], [*map(graph.formula, graph.parts[:parts])]
         rows = [found.row for formula in (*results, *values, *probed) for found in formula.inputs]
         first = Stage(LIVE, 0)
@@ -65,13 +68,13 @@ class NodalPlans(NamedTuple):
 
 
 @lru_cache(4)
-def plans_of(system: System, measures: Measures) -> NodalPlans:
+def plans_of(system: System, measures: Measures, renews: bool) -> NodalPlans:
     graph, mixes, parts = system.graph, system.plan.mixes, len(system.symbols)
     assert isinstance(graph, NodalGraph)
     return NodalPlans(
         NodalPlan(graph, mixes),
-        NodalPlan(graph, mixes, parts),
-        NodalPlan(graph, mixes, parts, measures.plan.reductions, list(measures.probes.values())),
+        NodalPlan(graph, mixes, parts, renews=renews),
+        NodalPlan(graph, mixes, parts, measures.plan.reductions, list(measures.probes.values()), renews),
         NodalPlan(graph, measures.output_plan.mixes),
         NodalPlan(graph, [], 1),
     )
