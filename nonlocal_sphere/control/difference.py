@@ -17,8 +17,11 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
-from nonlocal_sphere.control.resolution import beyond, tail_start
-from nonlocal_sphere.stepping.ode import TINY, Ode, State, amplitudes
+from nonlocal_sphere.control.resolution import aliased_by_a_jump, beyond, tail_start
+from nonlocal_sphere.control.sweeps import Sweeps
+from nonlocal_sphere.equations.frozen import dense
+from nonlocal_sphere.equations.symbol import MEAN
+from nonlocal_sphere.stepping.ode import TINY, Ode, State, amplitudes, by_field
 
 
 class ErrorParts(NamedTuple):
@@ -49,6 +52,22 @@ def difference_by_degree(run: tuple[Ode, State], companion: tuple[Ode, State], i
     parts[:, 0] *= policy.MEASURED_MARGIN
     ode, state = run
     return Difference(parts, state.norms(ode), beyond(differences, ode.layout.degree))
+
+
+def from_a_switch(ode: Ode, state: State, time: float) -> Array:
+    """What the quadrature of N does to each field, while a function such as `sign` switches on the sphere.
+
+    That error falls only as 1/n, and changes sign with the degree, so two solutions may share it by chance.
+    """
+    extremes = ode.monitor.extremes(state.reading) if ode.functions.calls else np.zeros((0, 2))
+    if not (
+        extremes.size and (sweeps := Sweeps(ode)) and sweeps.has_jump(extremes.T[:, :, None].repeat(2, 2))
+    ):
+        return np.zeros(len(ode.parts))
+    symbol, l = ode.symbol, np.arange(ode.layout.degree + 1)
+    frozen = dense(symbol.blocks) + symbol.explicit(symbol.slopes(state.u, time)[MEAN], l)
+    memory = 1 / (np.maximum(-np.einsum("lii->il", frozen), 0) + 1 / (time + TINY))
+    return by_field(ode, np.hypot.reduce(memory * aliased_by_a_jump(ode.layout, state.rate), axis=1))
 
 
 def error_parts(differences: Array, spectrum: Array, companion: Array, is_smooth: bool) -> ErrorParts:

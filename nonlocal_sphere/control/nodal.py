@@ -17,7 +17,7 @@ from nonlocal_sphere.control.blowup import Diagnosis
 from nonlocal_sphere.control.check import Check, Notices
 from nonlocal_sphere.control.difference import Difference
 from nonlocal_sphere.control.family import Family
-from nonlocal_sphere.control.resolution import tail_start, tails
+from nonlocal_sphere.control.resolution import aliased_by_a_jump, tails
 from nonlocal_sphere.equations.frozen import dense
 from nonlocal_sphere.equations.setting import Setting
 from nonlocal_sphere.equations.symbol import eigenvalues
@@ -149,20 +149,13 @@ def _from_the_top(ode: Ode, state: State, time: float, least: float = 0) -> Arra
 
 
 def _from_the_quadrature(ode: Ode, state: State, time: float) -> Array:
-    """Each coefficient of order m is off by about half the size of those of that order in the tail."""
     assert isinstance(ode.layout, NodalLayout)
-    layout, degree = ode.layout.series, ode.layout.degree
-    (l, m), series = layout.harmonics(), np.array(ode.layout.a(state.u))
-    in_tail, scale = (l >= tail_start(degree)) & (l <= degree), np.abs(series).max() + TINY
-    squares = np.square(series / scale).reshape(len(series), -1, 2).sum(axis=-1)[:, in_tail]
-    counts = np.maximum(np.bincount(m[in_tail], minlength=degree + 1), 1)
-    by_order = np.array([np.bincount(m[in_tail], part, degree + 1) for part in squares]) / counts
-    aliased = scale * np.sqrt(np.cumsum(by_order, axis=1)) / 2  # [part, ℓ]
+    degree, aliased = ode.layout.degree, aliased_by_a_jump(ode.layout.series, np.array(ode.layout.a(state.u)))
     sampled = np.unique(np.geomspace(1, degree + 1, 2 * _SAMPLES).round().astype(int) - 1)
     symbols, _ = _symbols(ode, state, time, sampled)
     coupling = np.abs(symbols - symbols[:, -1:]).max(axis=0)
     # Each part answers for as long as its own damping, or the period of a wave, allows.
-    top, count = symbols[:, -1], len(series)
+    top, count = symbols[:, -1], len(aliased)
     damping = np.fmax(np.einsum("lii->li", coupling).max(axis=0), -np.einsum("cii->ci", top.real).max(axis=0))
     memory = 1 / (damping + np.abs(eigenvalues(top).imag).max() + 1 / (time + TINY))[:, None]
     reach = memory * coupling

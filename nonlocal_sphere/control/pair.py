@@ -18,7 +18,7 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import growth, policy
 from nonlocal_sphere.control.controller import Controller
-from nonlocal_sphere.control.difference import difference_by_degree
+from nonlocal_sphere.control.difference import difference_by_degree, from_a_switch
 from nonlocal_sphere.control.nodal import difference_at_points
 from nonlocal_sphere.expressions.rounding import EPSILON
 from nonlocal_sphere.stepping.clock import before
@@ -141,6 +141,8 @@ class Pair(Integrator):
             parts, norms, lacking = difference_by_degree(*solutions, family.is_smooth)
             if self._degrees.record.is_limited and self.companion.ode.layout.degree >= ode.layout.degree:
                 parts[:, 0] *= policy.MARGIN_AT_THE_LIMIT
+            if not family.is_smooth:
+                parts[:, 1] = np.fmax(parts[:, 1], from_a_switch(ode, state, time) - parts[:, 0])
         errors = parts.sum(axis=1)
         peaks, sizes = np.maximum(record.peaks, norms), self._sizes(norms, time)
         is_noise = (peaks <= record.rounding) | (sizes < policy.SMALLEST_FIELD)

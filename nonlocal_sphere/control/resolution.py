@@ -13,7 +13,8 @@ import numpy as np
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
 from nonlocal_sphere.notices import Notice
-from nonlocal_sphere.stepping.ode import SMALLEST_SQUARED, Ode, State, amplitudes
+from nonlocal_sphere.stepping.ode import SMALLEST_SQUARED, TINY, Ode, State, amplitudes
+from nonlocal_sphere.transform.layout import Layout
 
 _FULL_TAIL = 11
 """From this degree on, the top tenth has two degrees or more."""
@@ -85,3 +86,18 @@ def unresolved_state(columns: Mapping[str, Array], fields: list[str], degree: in
         return None
     field = int(is_large.argmax())
     return Notice("unresolved", degree=degree, tail=shares[field], field=fields[field])
+
+
+def aliased_by_a_jump(layout: Layout, rows: Array) -> Array:
+    """[row, ℓ]: the error in each degree of the analysis of functions that jump between the nodes.
+
+    Each coefficient of order m is off by about half the size of those of that order in the tail. A jump along
+    a parallel is misplaced alike all the way round, so those of order 0 may be off by three times as much.
+    """
+    (l, m), degree, scale = layout.harmonics(), layout.degree, np.abs(rows).max() + TINY
+    is_counted = (l >= tail_start(degree)) & (l <= degree)
+    squares = np.square(rows / scale).reshape(len(rows), -1, 2).sum(axis=-1)[:, is_counted]
+    counts = np.maximum(np.bincount(m[is_counted], minlength=degree + 1), 1)
+    by_order = np.array([np.bincount(m[is_counted], part, degree + 1) for part in squares]) / counts
+    by_order[:, 0] *= 9
+    return scale * np.sqrt(np.cumsum(by_order, axis=1)) / 2

@@ -15,7 +15,15 @@ from scipy.spatial.transform import Rotation
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.problems.equilibrium import Balance
-from nonlocal_sphere.problems.isotropy import UNIFORM, Group, closure, fixes, isotropy, overlaps
+from nonlocal_sphere.problems.isotropy import (
+    EVERY_ELEMENT,
+    UNIFORM,
+    Group,
+    closure,
+    fixes,
+    isotropy,
+    overlaps,
+)
 from nonlocal_sphere.solvers.jacobian import norm
 
 _BLURRED = 0.03
@@ -51,7 +59,7 @@ class Branching:
     def lines(self) -> list[Line]:
         """One of each kind."""
         found: list[Array] = []
-        for elements in self._candidates():
+        for elements, _ in self._candidates():
             matrices = overlaps(self._harmonics, self._allowed(elements), self._modes)
             squares = 2 * np.eye(len(self._modes)) - matrices - matrices.transpose(0, 2, 1)
             for first, second in combinations_with_replacement(squares, 2):
@@ -64,7 +72,12 @@ class Branching:
             kinds.setdefault(self._kind_of(line.direction, [*kinds.values()]), line)
         return list(kinds.values())
 
-    def waves(self) -> list[Line]:
+    def vortices(self) -> list[Line]:
+        """The steady states of a complex field that are like exp(imφ), and so are no lines of real modes."""
+        found = self.waves(is_steady=True) if self._phases else []
+        return [line._replace(rates=None) for line in found if line.winding]
+
+    def waves(self, is_steady: bool = False) -> list[Line]:
         """A phase describes the motion wherever it can."""
         modes, product = self._modes, self._balance.jacobian(self._x, self._p).product
         flow = modes @ np.transpose([*map(product, modes)])
@@ -74,7 +87,7 @@ class Branching:
                 turn = turn + g.axis @ self._axis * modes @ (g.matrix @ modes.T)
         for g in self._phases[:1]:
             phase = modes @ (g.matrix @ modes.T) / g.phase
-        found = []
+        flow, found = phase if is_steady else flow, []
         for w in np.linalg.eig(flow / norm(flow) + np.e * turn + np.pi * phase)[1].T:
             frequency, winding, charge = ((w.conj() @ each @ w).imag for each in (flow, turn, phase))
             if frequency > 0 and max(abs(winding), abs(charge)) > 0.5:
@@ -87,6 +100,8 @@ class Branching:
 
     def along(self, v: Array, spin: Array | None = None) -> Line:
         """With the most symmetries that fix v and this angular velocity."""
+        if self._own.name == UNIFORM and self._balance.plain.is_isotropic and self._balance.is_uniform(v):
+            return Line(v, EVERY_ELEMENT)
         best, is_even = Group(np.zeros((0, 3, 3)), 1), False
         for elements, is_finite in self._groups():
             elements = self._allowed(elements)
@@ -103,16 +118,16 @@ class Branching:
 
     def _groups(self) -> Iterator[tuple[Array, bool]]:
         """The largest subgroups that may fix x, in the usual orientation, and whether each is finite."""
+        for elements, is_finite in self._candidates():
+            yield closure(elements) if is_finite else elements, is_finite
+
+    def _candidates(self) -> Iterator[tuple[Array, bool]]:
+        """Sets of elements, among which to try pairs, and whether each generates a finite group.
+
+        A declared symmetry hides some orientations, so there each set has each of its axes along z in turn.
+        """
         if self._is_finite:
             yield self._own.elements, True
-            return
-        for number, generators in enumerate(self._candidates()):
-            yield (closure(generators), True) if number else (generators, False)
-
-    def _candidates(self) -> Iterator[Array]:
-        """Sets of elements, among which to try pairs."""
-        if self._is_finite:
-            yield self._own.elements
             return
         flip = _turn([1, 0, 0], np.pi)
         sets = [[_turn([0, 0, 1], _GOLDEN_ANGLE), _turn([0, 0, 1], np.pi), flip]]
@@ -123,9 +138,19 @@ class Branching:
         for m in range(self._top, 0, -1):
             half = _turn([0, 0, 1], np.pi / m)
             sets.append([half, half @ half, flip, half @ flip])
+        harmonics = self._harmonics
+        is_declared = harmonics.orders.any() and len(harmonics.degrees) < (harmonics.degrees.max() + 1) ** 2
         for each in sets:
-            proper = self._tilt @ np.array([*each, np.eye(3)]) @ self._tilt.T
-            yield np.concatenate([proper, -proper])
+            axes = Rotation.from_matrix([*each, each[0] @ each[1]]).as_rotvec()
+            others = (
+                axes[np.hypot(*axes.T[:2]) > _BLURRED] if is_declared and self._own.name == UNIFORM else []
+            )
+            for tilt in (
+                self._tilt,
+                *(Rotation.align_vectors([[0, 0, 1]], [axis])[0].as_matrix() for axis in others),
+            ):
+                proper = tilt @ np.array([*each, np.eye(3)]) @ tilt.T
+                yield np.concatenate([proper, -proper]), each is not sets[0]
 
     @property
     def _is_finite(self) -> bool:

@@ -83,7 +83,7 @@ class Balance:
         self._kappa, traces = typical.slowest, np.einsum("lii->l", typical.symbol)
         self._is_conservative = len(scales) > 1 and np.abs(traces).max() <= 1e-12 * typical.fastest
         self.plain = invariance.Plain.of(varied.spec.formulas)
-        self.generators = invariance.symmetries(instance, self.plain, self._probes[0])
+        self.generators = invariance.symmetries(instance, self.plain, self._smooth_probes(instance))
         self._conserved, self._is_fixed = invariance.conserved(instance, self._probes), True
         if is_branch and self._conserved.any():  # The weights may move, as in a + τb.
             other = invariance.conserved(self.at(varied.inside[1]), self._probes)
@@ -103,6 +103,11 @@ class Balance:
         found = Balance(varied, guess, self.scales, self._pulse, self._is_branch, self.is_rotating)
         return found.within(self.group, self.is_rotating)
 
+    def rescaled(self, factors: Array) -> "Balance":
+        """With each part in a unit that is larger by its factor."""
+        found = Balance(self._varied, self._given, self.scales * factors, self._pulse, self._is_branch, False)
+        return found.within(self.group, self.is_rotating)
+
     def lifted(self, x: Array, coarser: "Balance") -> Array:
         """A vector of the coarser problem, as one of this."""
         ours, theirs = (h.degrees * (h.degrees + 1) + h.orders for h in (self.harmonics, coarser.harmonics))
@@ -112,8 +117,10 @@ class Balance:
 
     def blur(self, x: Array) -> float:
         """By how much the grid and rounding may break the symmetry of this state."""
-        pattern = norm(x * np.tile(self._degrees > 0, len(self.scales)))
-        return float(np.clip(norm(x[self._tail]), _LEAST_BLUR * pattern, _MOST_BLUR * pattern)) + 100 * _NOISE
+        pattern = self.pattern(x)
+        return float(
+            np.clip(norm(x[self._tail]), _LEAST_BLUR * pattern, _MOST_BLUR * pattern)
+        ) + _NOISE / 10 * max(norm(x), 0.1)
 
     def isotropy(self, x: Array, at_least: float = 0) -> Isotropy:
         phases = [g.matrix @ x for g in self.generators if not g.axis.any()]
@@ -236,7 +243,7 @@ class Balance:
         return self.at(p).has_jump(x)
 
     def is_uniform(self, x: Array) -> bool:
-        return norm(x * np.tile(self._degrees > 0, len(self.scales))) < _NOISE
+        return self.pattern(x) < _NOISE
 
     def has_vanished(self, x: Array, field: str) -> bool:
         """Whether all that is left of it is rounding error."""
@@ -259,6 +266,19 @@ class Balance:
         moves = self._is_branch and self._varied.moves_only_the_guess
         anchor = self.at(p).vector(self._varied.guess(p)) if moves else self.guess
         return conserved, by_degree(conserved, self._degrees), anchor
+
+    def _smooth_probes(self, instance: Instance) -> list[Array]:
+        """A large pattern could drown a weak term, if a field's size is mostly an offset such as 273 K."""
+        found, is_mean = self._probes[:1], np.tile(self._degrees == 0, len(self.scales))
+        with contextlib.suppress(Undefined):
+            faint = np.where(is_mean, self.guess, 0) + (found[0] - self.guess * is_mean) * 1e-3
+            instance.jacobian(faint).product(instance.rate(faint))
+            found.append(faint)
+        return found
+
+    def pattern(self, x: Array) -> float:
+        """The norm of all but the means."""
+        return norm(x * np.tile(self._degrees > 0, len(self.scales)))
 
     def _probes_for(self, instance: Instance) -> list[Array]:
         """States with nothing special about them, at which the equations are finite. The first is smooth."""

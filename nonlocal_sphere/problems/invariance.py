@@ -59,7 +59,7 @@ class Plain(NamedTuple):
         )
 
 
-def symmetries(instance: Instance, plain: Plain, probe: Array) -> list[Generator]:
+def symmetries(instance: Instance, plain: Plain, probes: Sequence[Array]) -> list[Generator]:
     """Among the sums of rotations of the sphere, and of one part into another, as of a complex phase.
 
     The grid is not quite symmetric, so the rotations that the formulas plainly allow are not tested.
@@ -85,10 +85,12 @@ def symmetries(instance: Instance, plain: Plain, probe: Array) -> list[Generator
     acts = [k for k in range(len(units)) if k >= 3 or spins[k].count_nonzero()]
     found = [units[k] for k in acts if k < 3 and is_plain[k]]
     if len(doubtful := units[[k for k in acts if k >= 3 or not is_plain[k]]]):
-        rate, jacobian = instance.rate(probe), instance.jacobian(probe)
-        matrices = (generator(weights).matrix for weights in doubtful)
-        sides = np.array([[jacobian.product(g @ probe), g @ rate] for g in matrices]) / jacobian.sizes
-        sums = null_space(sides[:, 0] - sides[:, 1], 1e-9 * norm(sides)) @ doubtful
+        matrices, defects = [generator(weights).matrix for weights in doubtful], []
+        for probe in probes:
+            rate, jacobian = instance.rate(probe), instance.jacobian(probe)
+            sides = np.array([[jacobian.product(g @ probe), g @ rate] for g in matrices]) / jacobian.sizes
+            defects.append((sides[:, 0] - sides[:, 1]) / max(norm(sides), 1e-5 * norm(probe)))
+        sums = null_space(np.concatenate(defects, axis=1), 1e-9) @ doubtful
         found += [*np.linalg.svd(sums[:, :3])[0].T @ sums] if len(sums) else []  # Phases come apart.
     return [generator(weights) for weights in found]
 

@@ -38,6 +38,10 @@ class Group(NamedTuple):
         return cls(_generated(elements)[0], len(elements))
 
 
+EVERY_ELEMENT = Group(np.zeros((0, 3, 3)), 0)
+"""O(3) itself, which fixes only the uniform states."""
+
+
 def closure(elements: Array) -> Array:
     """All their products, or the identity alone if there is no end to those."""
     return _generated(elements)[1]
@@ -113,9 +117,11 @@ def isotropy(harmonics: Harmonics, x: Array, tolerance: float, phases: Sequence[
 
 def projector(harmonics: Harmonics, group: Group) -> Map | None:
     """On the states that the group fixes. It must keep to the harmonics that there are."""
-    if not len(group.generators):
+    if group.order == 1:
         return None
-    if not harmonics.orders.any():  # An element can then only change the sign of z.
+    if not group.order:
+        matrix = sparse.diags_array(1.0 * (harmonics.degrees == 0))
+    elif not harmonics.orders.any():  # An element can then only change the sign of z.
         matrix = sparse.diags_array(1.0 * (group.generators[:, 2, 2].min().round() ** harmonics.degrees > 0))
     else:
         blocks = [

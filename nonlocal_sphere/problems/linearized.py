@@ -91,6 +91,9 @@ class Instance:
             for slopes in (mean, mean + reach)
         )
         symbol, spread = self._blocks + middle, np.abs(moved - middle)
+        if (steepest := np.abs([least, greatest]).max(initial=0)) > 1e10 * (np.abs(symbol) + spread).max():
+            # The symbol leaves out advection, which is here all that there is.
+            spread = steepest * np.arange(1, len(symbol) + 1)[:, None, None] * np.eye(len(self.scales))
         terms = np.abs(self._blocks) + np.abs(middle) + spread
         found = product, self.harmonics.degrees, symbol, spread, terms, 0 * symbol, np.zeros((0, len(x)))
         return Jacobian(*found, rotation=self._drift(mean))

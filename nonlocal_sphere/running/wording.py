@@ -181,12 +181,13 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
         + (
             "the periodic orbits of this Hopf point are not rotating waves, or could not be solved for."
             if n.kind == "hopf"
-            else f"no symmetry picks a direction among its {n.modes} modes in which the parameter changes. "
+            else f"no branch with a symmetry was found along its {n.modes} modes. "
             "Start from its snapshot, with a sum of its modes."
         )
     ),
     "nothing_to_switch_to": lambda n: (
-        "continuation.switch found no branch to follow: the first branch has no branch point or Hopf point."
+        "continuation.switch found no branch to follow: the first branch has no branch point or Hopf point "
+        "inside the interval."
     ),
     "branch_leaves": lambda n: (
         "The branch leaves the interval at once. Give a continuation.to on the other side of "

@@ -4,7 +4,7 @@ Lengths are relative: x counts against the largest state so far, and p against t
 """
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -137,17 +137,18 @@ class Path:
         self.size = float(np.clip(np.sqrt(2 * growth * norm(z[:-1])), self.size, 1e3 * self.size))
 
     def near(self, z: Array, heading: Array) -> Array | None:
-        """A solution that way, whose p has moved a little."""
-        step = FIRST_STEP
-        for _ in range(24):
+        """A solution that way, whose p has moved a little. The size of such states is not yet known."""
+        trial = replace(self)
+        for _ in range(32):
             moved = np.inf
             with contextlib.suppress(Undefined):
-                found = self.corrected(z + step * heading / self.length(heading), heading)
-                if norm((found - z)[:-1]) < 100 * step * self.size:
+                step = FIRST_STEP * (1 if heading[:-1].any() else trial.size / self.size)
+                found = trial.corrected(z + step * heading / trial.length(heading), heading)
+                if trial.length(found - z) < 100 * FIRST_STEP:
                     moved = abs(self.share(found) - self.share(z))
             if 1e-4 < moved < 2e-3:
                 return found
-            step *= 3 if moved <= 1e-4 else 1 / 4 if moved < 1 or moved == np.inf else 1 / 30
+            trial.size *= 3 if moved <= 1e-4 else 1 / 4
         return None
 
     def is_last(self, z: Array) -> bool:

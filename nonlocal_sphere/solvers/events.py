@@ -44,7 +44,7 @@ class Event(NamedTuple):
 
     @property
     def frequency(self) -> float:
-        return float(np.abs(self.spectrum.values[self.critical].imag).max())
+        return float(np.abs(self.spectrum.values[self.critical].imag).max()) * (self.kind == "hopf")
 
 
 def on_the_axis(spectrum: Spectrum, share: float = _CRITICAL) -> list[int]:
@@ -118,7 +118,7 @@ class Arc:
         critical eigenvalue there moves its zero along the arc.
         """
         is_last = self.near is self._b.spectrum if self.indices else event.share < 0.5
-        end, index = self._b if is_last else self._a, event.critical[0]
+        end, index = self._b if is_last else self._a, event.unstable
         z = finer.corrected(lift(end.z), lift(self._b.z - self._a.z))
         if not self.indices:  # Where two branches meet, the parameter turns back and nothing crosses.
             return abs(z[-1] - end.z[-1])
@@ -164,7 +164,7 @@ class Arc:
         """How far the parameter goes while the critical eigenvalue is within its doubt of 0."""
         if not self.indices:
             return 0.0
-        index = event.critical[0]
+        index = event.unstable
         first, last = (self._spectrum(s).values[: index + 1][-1].real for s in (0, 1))
         width = min(
             self.near.doubts[min(index, len(self.near.doubts) - 1)] / max(abs(last - first), 1e-300), _FLAT
@@ -181,6 +181,10 @@ class Arc:
                 waiting = waiting[1:]
                 continue
             spectrum = self._solve(s, 0)
+            if waiting and self.near.resting:
+                found.append((s, event := self._among_resting_modes(s, spectrum, waiting)))
+                waiting = waiting[len(event.critical) :]
+                continue
             distances = np.abs(spectrum.values.real)
             index = min(waiting[0], len(distances) - 1) if waiting else int(distances.argmin())
             rate = spectrum.paces[index]
@@ -205,6 +209,16 @@ class Arc:
                     found.append((s, Event(kind, z, spectrum, modes, critical[0], self, s, is_meeting)))
             waiting = [other for other in waiting[1:] if other not in critical]
         return [event for _, event in sorted(found, key=lambda pair: pair[0])]
+
+    def _among_resting_modes(self, s: float, spectrum: Spectrum, waiting: list[int]) -> Event:
+        """Others stay on the axis, as undamped waves do. Those that leave it are known by their frequency."""
+        leaving, pace = self.near.values[waiting], self.near.paces[waiting[0]]
+        first = leaving[0].real + 1j * abs(leaving[0].imag)
+        count = int((np.abs(leaving.real + 1j * np.abs(leaving.imag) - first) <= _CRITICAL * pace).sum())
+        distances = np.abs(spectrum.values.real + 1j * (np.abs(spectrum.values.imag) - first.imag))
+        critical = sorted(np.argsort(distances, kind="stable")[:count].tolist())
+        kind = "hopf" if first.imag else "fold" if self.turns_back and len(self.indices) == 1 else "branch"
+        return Event(kind, self.at(s), spectrum, critical, waiting[0], self, s)
 
     def _only_emerges(self, index: int, s: float) -> bool:
         """Whether it was too small to tell, as on leaving a degenerate pitchfork, and has not crossed."""

@@ -207,7 +207,9 @@ class Jacobian:
         """An eigenvalue that may be 0 somewhere on the sphere is moved away from it."""
         values, vectors, inverse, doubt = self.diagonalized
         least = np.maximum(doubt, 1e-6 * self.paces)
-        divisors = np.where(np.abs(values - shift) < least, -least, values - shift)[:, None, :]
+        # Those that are simply 0 stay apart, or a Jordan block would lose its corner.
+        moved = (values - shift) / 2 * (doubt < least) - least
+        divisors = np.where(np.abs(values - shift) < least, moved, values - shift)[:, None, :]
         if self.rotation is None:
             return by_degree((vectors / divisors @ inverse).real, self.degrees)
         # A rotation may cancel the frequency of a mode, so the real part alone must keep it from 0.

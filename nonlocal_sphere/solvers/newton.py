@@ -33,7 +33,7 @@ def is_solved(jacobian: Jacobian, rate: Array, earlier: float, step: float, size
     A residual proves nothing if it is small only because all its terms are, as that of exp(u) = 0 becomes.
     """
     error = jacobian.backward_error(rate)
-    if step > _SETTLED * size and not jacobian.error_beside_its_terms(rate) <= _SETTLED**2 * size:
+    if _SETTLED * size < step < np.inf and not jacobian.error_beside_its_terms(rate) <= _SETTLED**2 * size:
         return False
     if error <= ROUNDING * size or earlier / 2 <= error <= 1e3 * ROUNDING * size:
         return True

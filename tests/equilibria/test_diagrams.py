@@ -188,3 +188,35 @@ def test_the_picture_and_the_tables_hold_every_branch(solve, tmp_path):
     assert sum(bool(row["kind"]) for row in rows) == sum(
         len(each.status["events"]) for each in [run, *run.members]
     )
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1e-6, 0), (1e6, 0), (1, 3000)])
+def test_a_diagram_is_the_same_in_any_units(solve, unit, offset):
+    def folds(unit, offset):
+        run = solve(
+            {"kind": "equilibrium", "degree": 7, "dealias": 2, "parameters": {"r": 5.5}},
+            definitions={"u": f"(T - {offset})/{unit}"},
+            equations={"T": f"lap(T) + {unit}*(r*u + u^2 - u^3)"},
+            initial={"T": offset},
+            continuation={"parameter": "r", "to": 6.2, "switch": 1},
+        )
+        assert groups(run) == ["O(2)", "O(2)"]
+        return [event["parameter"] for member in run.members for event in member.status["events"]]
+
+    assert np.allclose(folds(unit, offset), folds(1, 0), 0, 1e-7)
+
+
+def test_a_declared_symmetry_keeps_the_branches_that_have_it(solve):
+    assert groups(solve(swift_hohenberg(3, 0.5, symmetry={"longitude": 3}))) == ["D3", "O(2)", "T"]
+
+
+def test_a_member_does_not_step_onto_a_neighbouring_branch(solve):
+    """Schnakenberg's D2 branch joins the prolate and the oblate zonal ones, and is unstable all the way."""
+    run = solve(
+        {"kind": "equilibrium", "degree": 9, "dealias": 2, "parameters": {"g": 20}},
+        equations={"u": "lap(u) + g*(0.1 - u + u^2*v)", "v": "10*lap(v) + g*(0.9 - u^2*v)"},
+        initial={"u": "1 + 0.35*(3*z^2 - 1)", "v": "0.9 - 0.12*(3*z^2 - 1)"},
+        continuation={"parameter": "g", "to": 21.5, "switch": 1},
+    )
+    (member,) = run.members
+    assert member.status["group"] == "D2" and (member.branch["unstable"] == 1).all()

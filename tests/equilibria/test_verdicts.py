@@ -117,3 +117,39 @@ def test_a_zonal_state_takes_little_disk(solve):
     assert np.allclose(run.values()[:, 0], np.sin(np.radians(run.lat)), 0, 1e-12)
     assert sum(path.stat().st_size for path in run.path.rglob("*.h5")) < 500_000
     assert "within the declared symmetry" in run.status["message"]
+
+
+def test_an_offset_hides_no_weak_term(solve):
+    """The forcing tilts the family of fronts, and this one points against it."""
+    found = [
+        solve(
+            STEADY
+            | {"dealias": 2, "definitions": {"u": f"T - {offset}"}, "initial": {"T": f"{offset} + 1.7*z"}},
+            equations={"T": "lap(T) + 4*u - u^3 - 0.001*z - 5*mean(u)"},
+        ).status
+        for offset in (0, 288)
+    ]
+    assert [(status["unstable"], status["neutral"]) for status in found] == [(2, 0)] * 2
+
+
+def test_an_imperfect_pitchfork_has_no_event_beside_an_offset(solve):
+    run = solve(
+        STEADY | {"dealias": 2, "definitions": {"u": "T - 10"}, "initial": {"T": 10}, "parameters": {"r": 0}},
+        equations={"T": "lap(T) + r*u - u^3 + 0.001*z - 5*mean(u)"},
+        continuation={"parameter": "r", "to": 4},
+    )
+    assert not run.status["events"] and not run.branch["unstable"].any()
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"equations": {"u": "1j*(lap(u) - m*u + abs(u)^2*u)"}, "initial": {"u": "sqrt(m)"}, "complex": "u"},
+        {"equations": {"u": "v", "v": "lap(u) + 2*m*u - u^3"}, "initial": {"u": 0, "v": 0}},
+    ],
+)
+def test_undamped_waves_make_no_hopf_point(solve, spec):
+    """In both, the modes of degree 1 have λ² = 4(m − 1) or half of that."""
+    run = solve(STEADY | spec, degree=4, parameters={"m": 0.5}, continuation={"parameter": "m", "to": 1.45})
+    (event,) = run.status["events"]
+    assert (event["kind"], event["modes"]) == ("branch", 3) and abs(event["parameter"] - 1) < 1e-8

@@ -68,3 +68,10 @@ def test_a_uniform_oscillation_loses_stability_as_benjamin_and_feir_say(solve):
     assert abs(event["parameter"] - 5) < 1e-8 and event["modes"] == 3
     assert np.allclose(run.branch["phase_rate"], -run.branch["parameter"], 0, 1e-9)
     assert not run.branch["angular_speed"].any()
+
+
+def test_a_rossby_haurwitz_wave(solve):
+    """It turns westward at 2/ℓ(ℓ + 1)."""
+    spec = {"degree": 5, "dealias": 2, "operators": {"G": {"inverse": "lap"}}, "initial": {"q": "0.3*x*y"}}
+    run = solve(ROTATING | spec, equations={"q": "-jacobian(G(q), q + 2*z)"})
+    assert np.allclose(run.status["angular_velocity"], [0, 0, -1 / 3], 0, 1e-12)

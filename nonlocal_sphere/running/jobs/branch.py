@@ -9,6 +9,7 @@ from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InaccurateError, InputError
 from nonlocal_sphere.notices import Notice
 from nonlocal_sphere.problems.equilibrium import Balance
+from nonlocal_sphere.problems.isotropy import EVERY_ELEMENT
 from nonlocal_sphere.problems.varied import Varied
 from nonlocal_sphere.running.jobs.findings import Findings
 from nonlocal_sphere.running.jobs.ways import ways_off
@@ -16,7 +17,7 @@ from nonlocal_sphere.running.wording import words
 from nonlocal_sphere.solvers.continuation import FIRST_STEP, SLACK, Path, Point, Stuck
 from nonlocal_sphere.solvers.eigenvalues import Spectrum, rightmost
 from nonlocal_sphere.solvers.events import Event, events_between, on_the_axis, real_ones
-from nonlocal_sphere.solvers.jacobian import Undefined, norm
+from nonlocal_sphere.solvers.jacobian import Map, Undefined, norm
 from nonlocal_sphere.stepping.integrator import Restart
 from nonlocal_sphere.storage.branch import NO_VERDICT
 from nonlocal_sphere.storage.diagnostics import DiagnosticsTable
@@ -26,6 +27,10 @@ _ARRIVED, _LEFT, _STUCK, _ENDLESS, _FAULTY = "arrived", "left", "stuck", "endles
 _MET = "met"
 _MARGIN = 5
 """An event's error over its change at 1.5 times the degree. That is enough for an error of degree^(−0.55)."""
+_GROWTH = 2.5
+"""A state is expected to go so many times as far as it has come."""
+_LEAST_SIZE = 1e-4
+_OFF_THE_BRANCH, _SHORTEST_RETRY = 1e-6, 1e-5
 _LOCATED = 1e-10
 """The least error of an event, beside the interval."""
 _NEAR = 1e-4
@@ -42,9 +47,11 @@ class Branch:
         self._tangent, self._step = arrays.get("tangent", self._z), notes.get("step", FIRST_STEP)
         self._path = Path(balance, varied.start, varied.end, notes.get("size", max(norm(self._z[:-1]), 1)))
         self._point: Point | None = None
-        self._way, self._origin = notes.get("way"), arrays.get("origin", self._z[-1:])
-        """A member of a diagram has left an event, at this origin."""
+        self._way, self._origin = notes.get("way"), arrays.get("origin", 0 * self._z)
+        """Where the branch began. A member of a diagram has taken this way off an event there."""
         self._switches = bool(varied.spec.continuation and varied.spec.continuation.switch)
+        if notes.get("is_uniform"):
+            self._keep_uniform()
         self.ending, self._fault = notes.get("ending", ""), notes.get("fault")
 
     @property
@@ -58,7 +65,10 @@ class Branch:
     def restart(self, earlier: Restart) -> Restart:
         notes = {"step": self._step, "size": self._path.size, "ending": self.ending, "fault": self._fault}
         arrays = {"z": self._z, "tangent": self._tangent, "scales": self._balance.scales}
-        notes, arrays = notes | {"way": self._way}, arrays | {"origin": self._origin}
+        notes, arrays = (
+            notes | {"way": self._way, "is_uniform": self._balance.group is EVERY_ELEMENT},
+            arrays | {"origin": self._origin},
+        )
         return earlier._replace(notes={"branch": notes}, arrays=arrays)
 
     def advance(self) -> None:
@@ -79,6 +89,9 @@ class Branch:
         held = f"{points} point{'s' * (points != 1)} and {events} event{'s' * (events != 1)}"
         if self.ending == _LEFT:
             findings.journal.warn(Notice("branch_leaves", parameter=name, value=z[-1]))
+        if self._way and self.ending != _MET and not self._balance.plain.is_isotropic:
+            # At first, the pattern was too faint to show how the equations break its symmetry.
+            findings.journal.status["group"] = self._balance.isotropy(z[:-1]).name
         if self.ending == _MET:
             findings.journal.status["has_met"] = True
             return f"Followed the branch until it met another at {name} = {z[-1]:.6g}, with {held}."
@@ -108,10 +121,26 @@ class Branch:
                 return
             self._accept(point)
         else:
-            self._tangent = path.tangent(z, path.onward(z))
+            if balance.plain.is_isotropic and balance.is_uniform(z[:-1]):
+                self._z = z = np.append(self._keep_uniform()(z[:-1]), z[-1])
+            self._tangent, self._origin = path.tangent(z, path.onward(z)), z
+            self._discount_an_offset()
         path.foresee(self._z, self._tangent)
         if self._switches:
             self._findings.journal.status["group"] = balance.isotropy(self._z[:-1]).name
+
+    def _discount_an_offset(self) -> None:
+        """Beside a mean such as 273 K, any change would look small enough to step onto another branch."""
+        path, x, tangent = self._path, self._z[:-1], self._tangent
+        change = norm(tangent[:-1]) * abs(path.end - path.start) / max(abs(tangent[-1]), 1e-300)
+        if expected := _GROWTH * max(self._balance.pattern(x), change):
+            path.size = min(path.size, max(expected, _LEAST_SIZE * path.size))
+
+    def _keep_uniform(self) -> Map:
+        """Near a branch point, rounding would otherwise grow into a faint pattern that parts its modes."""
+        self._balance = self._path.family = self._balance.within(EVERY_ELEMENT, self._balance.is_rotating)
+        assert self._balance.confine
+        return self._balance.confine
 
     def _leave(self) -> None:
         """From the event, to the point that its own branch has found."""
@@ -122,7 +151,6 @@ class Branch:
         self._findings.add_point(balance, origin, point.spectrum, **known)
         self._accept(point)
         self._findings.save(balance, point.z[:-1], point.z[-1], point.spectrum)
-        path.foresee(self._z, self._tangent)
 
     def _headings(self, spectrum: Spectrum, critical: list[int]) -> list[list[Array]]:
         """Off a bifurcation: along the critical modes that the guess has, or else with the parameter."""
@@ -144,6 +172,9 @@ class Branch:
             point.z[:-1], point.z[-1]
         )
         events = list(events_between(path, last, point)) if has_verdicts else []
+        if events and self._step > _SHORTEST_RETRY and self._has_changed_branches(last, point, events):
+            self._step /= 4
+            return
         for event in events:
             event = event._replace(is_meeting=True) if self._is_more_symmetric(event, last) else event
             self._add(event)
@@ -158,6 +189,14 @@ class Branch:
             )
         self._accept(point)
         self._step, self.ending = step, _ARRIVED * path.is_last(point.z)
+
+    def _has_changed_branches(self, last: Point, point: Point, events: list[Event]) -> bool:
+        """An event then lies on a cubic between two branches, and solves nothing."""
+        path, balance = self._path, self._balance
+        errors = (path.jacobian(e.z).backward_error(balance.rate(e.z[:-1], e.z[-1])) for e in events)
+        if max(errors) > _OFF_THE_BRANCH * path.size:
+            return True
+        return bool(self._way) and balance.isotropy(point.z[:-1]).order > balance.isotropy(last.z[:-1]).order
 
     def _is_more_symmetric(self, event: Event, last: Point) -> bool:
         if event.kind != "branch" or not (self._way or self._switches):
@@ -176,9 +215,7 @@ class Branch:
                 "event_not_left", kind=event.kind, modes=len(event.critical), ways=len(ways), **where
             )
             findings.journal.warn(Notice.from_data(notice.as_data(), words(notice)))
-        findings.add_event(
-            balance, event, self._error_of(event), [(way.z[:-1], way.notes(path, balance)) for way in ways]
-        )
+        findings.add_event(balance, event, self._error_of(event), [(way.z[:-1], way.notes()) for way in ways])
 
     def _error_of(self, event: Event) -> float:
         """Of its parameter, or NaN if that cannot be told. The modes of a uniform state are exact."""
@@ -202,4 +239,6 @@ class Branch:
     def _accept(self, point: Point) -> None:
         self._findings.add_point(self._balance, point.z, point.spectrum)
         self._point, self._z, self._tangent = point, point.z, point.tangent
-        self._path.size = max(self._path.size, norm(point.z[:-1]))
+        size = norm((point.z - self._origin)[:-1])
+        ahead = min(_GROWTH * size, max(self._way["sizes"][1] if self._way else 1, norm(point.z[:-1])))
+        self._path.size = max(self._path.size, size, ahead)

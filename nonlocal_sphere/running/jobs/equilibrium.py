@@ -21,7 +21,7 @@ from nonlocal_sphere.running.options import Options
 from nonlocal_sphere.running.resources import Needs
 from nonlocal_sphere.solvers.eigenvalues import FEWEST, rightmost
 from nonlocal_sphere.solvers.events import on_the_axis, real_ones
-from nonlocal_sphere.solvers.jacobian import Undefined
+from nonlocal_sphere.solvers.jacobian import Undefined, norm
 from nonlocal_sphere.solvers.newton import Search
 from nonlocal_sphere.spec.schema import ROTATING, EquilibriumSpec
 from nonlocal_sphere.stepping.integrator import Restart
@@ -147,7 +147,7 @@ class Equilibrium(FieldJob):
         arrays = {"z": np.append(first, way["parameter"]), "origin": np.append(origin, event["parameter"])}
         self._journal.status |= {"parent": None if member is None else parent.path.name}
         self._journal.status |= {"parent_event": self._leaves.event, "winding": way["winding"]}
-        notes = {"branch": {"size": way["size"], "way": way}}
+        notes = {"branch": {"size": way["sizes"][0], "way": way}}
         return Restart(0, 0.0, 0.0, [guess])._replace(notes=notes, arrays=arrays | {"scales": scales})
 
     def _resumed(self) -> Restart:
@@ -228,7 +228,11 @@ class Equilibrium(FieldJob):
         unstable, status = self._journal.status["unstable"], self._journal.status
         modes = f"with {unstable or 'no'} growing mode{'s' * (spectrum.unstable > 1)}{self._findings.within}"
         verdict = modes if spectrum.is_sure and unstable is not None else "of unsure stability"
-        is_wave = self._is_rotating and balance.within(None, False).imbalance(x, 0.0).is_moving
+        is_wave = (
+            self._is_rotating
+            and norm(np.append(status["angular_velocity"], status["phase_rate"]))
+            > _AT_REST * jacobian.slowest
+        )
         return (
             f"Found {f'a wave that {motion_in_words(status)}' if is_wave else 'an equilibrium'}, {verdict}."
         )

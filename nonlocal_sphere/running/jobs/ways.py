@@ -17,6 +17,7 @@ from nonlocal_sphere.storage.fields import read_field
 from nonlocal_sphere.storage.files import reading_hdf5
 from nonlocal_sphere.storage.snapshots import MODES
 
+_MISSCALED = 300
 _ALIKE = 1e-3
 """Two ways are mirror images if, at one amplitude, the parameter has moved alike to within this."""
 
@@ -26,8 +27,11 @@ class Way(NamedTuple):
     line: Line
     name: str
     """Of its group."""
+    scales: Array
+    sizes: tuple[float, float]
+    """In those units: what a change of its state counts against at first, and what one of its parent did."""
 
-    def notes(self, path: Path, balance: Balance) -> dict[str, Any]:
+    def notes(self) -> dict[str, Any]:
         group = self.line.group
         return {
             "group": self.name,
@@ -36,8 +40,8 @@ class Way(NamedTuple):
             "winding": abs(self.line.winding),
             "generators": group.generators.tolist(),
             "order": group.order,
-            "scales": balance.scales.tolist(),
-            "size": path.size,
+            "scales": self.scales.tolist(),
+            "sizes": self.sizes,
         }
 
 
@@ -48,7 +52,7 @@ def ways_off(event: Event, path: Path, balance: Balance) -> tuple[list[Way], int
     if event.kind == "hopf":
         lines = branching.waves()
     else:
-        lines = [branching.along(0 * x)] if event.is_meeting else branching.lines()
+        lines = [branching.along(0 * x)] if event.is_meeting else branching.lines() + branching.vortices()
     ways, failures = list[Way](), int(not lines)
     for line in lines:
         for sign in (1,) if line.is_even else (1, -1):
@@ -81,11 +85,22 @@ def _way(event: Event, path: Path, balance: Balance, line: Line, sign: int) -> W
     own = Path(confined, path.start, path.end, path.size)
     if (z := own.near(event.z, sign * _heading(event, path, line.direction))) is None:
         return None
-    if not confined.is_rotating and confined.imbalance(z[:-1], z[-1]).is_wave:
+    parts = (len(balance.scales), -1)
+    change, moved = (z - event.z)[:-1], abs(path.share(z) - path.share(event.z))
+    # A pitchfork would grow to this size over the interval.
+    sizes = np.linalg.norm(change.reshape(parts), axis=1) / np.sqrt(moved)
+    needed = np.maximum(np.linalg.norm(event.z[:-1].reshape(parts), axis=1), sizes)
+    factors = 2.0 ** np.log2(np.where(needed > 1e-10 * needed.max(), needed, 1)).round()
+    factors[np.abs(np.log(factors)) < np.log(_MISSCALED)] = 1
+    confined = confined.rescaled(factors) if (factors != 1).any() else confined
+    x, size = (z[:-1].reshape(parts) / factors[:, None]).ravel(), norm(sizes / factors)
+    if not confined.is_rotating and confined.imbalance(x, z[-1]).is_wave:
         return _way(
             event, path, balance, line._replace(rates={"angular_speed": 0.0, "phase_rate": 0.0}), sign
         )
-    return Way(z, line, confined.isotropy(z[:-1]).name)
+    return Way(
+        z, line, confined.isotropy(x).name, confined.scales, (2 * size or path.size, max(path.size, 1))
+    )
 
 
 def _heading(event: Event, path: Path, direction: Array) -> Array:
@@ -100,7 +115,7 @@ def _heading(event: Event, path: Path, direction: Array) -> Array:
 def _are_alike(way: Way, other: Way, origin: Array) -> bool:
     if way.name != other.name or abs(way.line.winding) != abs(other.line.winding):
         return False
-    if way.line.direction is not other.line.direction and not way.line.winding:
+    if way.line.direction is not other.line.direction and not (way.line.winding and other.line.winding):
         return False
     first, second = way.z - origin, other.z - origin
     sizes = norm(first[:-1]), norm(second[:-1])
