@@ -27,12 +27,10 @@ from nonlocal_sphere.stepping.integrator import Integrator
 from nonlocal_sphere.stepping.ode import TINY, Ode, State, by_field
 from nonlocal_sphere.transform.coefficients import norm
 from nonlocal_sphere.transform.grids import by_area
-from nonlocal_sphere.transform.nodal_layout import GRID, NodalLayout
+from nonlocal_sphere.transform.nodal_layout import GRID, NODES, NodalLayout
 
 _BEYOND_A_JUMP = 3
 """What lies beyond the degree over the tail, where the spectrum is that of a jump."""
-_LEFT_BEHIND = 10
-"""The error of an advected jump, over what its values hold beside their series. It is measured."""
 _SAMPLES = 12
 """Of the symbol, over a range of degrees."""
 
@@ -100,7 +98,7 @@ class NodalDegreeCheck(Check):
             return
         norms = np.array(state.norms(ode))
         errors = np.fmax(
-            _from_the_top(ode, state, time, policy.NODAL_ERROR), _LEFT_BEHIND * self._unseen(state)
+            _from_the_top(ode, state, time, policy.NODAL_ERROR), _BEYOND_A_JUMP * self._unseen(state)
         )
         errors *= (norms > policy.ONLY_ROUNDING * norms.max()) / (norms + TINY)
         if errors.max() > policy.NODAL_ERROR:
@@ -115,8 +113,10 @@ class NodalDegreeCheck(Check):
         assert isinstance(ode.layout, NodalLayout)
         if not self._is_differentiated.any():
             return 0 * norms
-        series = by_field(ode, np.array([*map(norm, ode.layout.a(state.u))])) / (norms + TINY)
-        return norms * np.sqrt(np.maximum(1 - series**2, 0)) * self._is_differentiated
+        grid = ode.layout.points[NODES].grid
+        roots = np.sqrt(grid.weights * 2 * np.pi / grid.shape[1])[:, None]
+        whole = by_field(ode, np.array([norm(roots * ode.layout.values(row, NODES)) for row in state.u]))
+        return whole * np.sqrt(np.maximum(1 - (norms / (whole + TINY)) ** 2, 0)) * self._is_differentiated
 
     def notes(self) -> dict[str, Any]:
         return {"unresolved": self._diagnosis.unresolved, "rings": self._diagnosis.rings}

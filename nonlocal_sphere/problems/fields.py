@@ -130,7 +130,13 @@ class FieldProblem(Problem):
     ) -> Dynamics:
         if self.spec.is_nodal:
             dealias, vectors = dealias or self.spec.dealias, self.has_vectors
-            nodes = Nodes(degree, dealias=dealias, threads=self.team, symmetry=self.symmetry, vectors=vectors)
+            nodes = Nodes(
+                degree,
+                dealias=dealias,
+                threads=self.team,
+                symmetry=symmetry or self.symmetry,
+                vectors=vectors,
+            )
             return self._on(nodes, self.system, self.measures)
         return self._on(
             self.transform(degree, self.has_vectors, dealias, symmetry), self.system, self.measures

@@ -25,6 +25,8 @@ _LEAST_ROOM, _SLOW = 10, 0.03
 below this share of the sixth root of the tolerance, which is about the change in one of order 5."""
 _STEPS_WORTH_SAVING = 150
 """With fewer explicit steps left, the implicit ones would hardly have grown to their length."""
+_ENDLESS = 1e5
+"""With so many explicit steps left, implicit ones are worth a trial whatever the slopes."""
 _FIRST_WAIT, _TRIAL = 24, 16
 """In steps: of explicit ones after a first failure, and of implicit ones before they are judged."""
 _OVERHEAD = 4
@@ -61,9 +63,18 @@ class Switch:
         return is_due and longest > _LEAST_ROOM * h and change < _SLOW * tolerance ** (1 / 6)
 
     def turns_implicit(
-        self, symbol: Symbol, slopes: Array, shift: Shifting | None, count: int, h: float, tolerance: float
+        self,
+        symbol: Symbol,
+        slopes: Array,
+        shift: Shifting | None,
+        count: int,
+        h: float,
+        tolerance: float,
+        span: float,
     ) -> bool:
-        if not stiffness(symbol, slopes, shift, h) > _LIMITED or has_fast_waves(symbol, slopes):
+        """A solution may bounce off a stiff wall, which its slopes after each step do not show."""
+        is_limited = span > _ENDLESS * h or stiffness(symbol, slopes, shift, h) > _LIMITED
+        if not is_limited or has_fast_waves(symbol, slopes):
             return False
         if longest_implicit_step(symbol, slopes, tolerance) < _LEAST_ROOM * h:
             return False
@@ -104,4 +115,4 @@ def has_fast_waves(symbol: Symbol, slopes: Array) -> bool:
     l = symbol.sampled_degrees(symbol.blocks)[[0, -1]]
     values = eigenvalues(dense(symbol.blocks, l) + symbol.cases(slopes, l)).ravel()
     fastest = values[np.abs(values) >= np.abs(values).max() / 4]
-    return bool((np.abs(np.angle(-fastest)) > _WIDEST_ANGLE).any())
+    return bool((np.abs(np.angle(-fastest[fastest != 0])) > _WIDEST_ANGLE).any())

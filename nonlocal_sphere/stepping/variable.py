@@ -245,10 +245,10 @@ class VariableSteps(AdaptiveIntegrator):
         if not self._earlier:
             return False
         h, limits, tolerance = self._earlier[0], self._limits, self.tolerance
-        change = self._change(self.state.sizes(self.ode))
-        return switch.is_promising(
-            self.count, h, limits.max_step, limits.end - self.time, change, tolerance
-        ) and switch.turns_implicit(self.ode.symbol, slopes, self._shift, self.count, h, tolerance)
+        change, span = self._change(self.state.sizes(self.ode)), limits.end - self.time
+        if not switch.is_promising(self.count, h, limits.max_step, span, change, tolerance):
+            return False
+        return switch.turns_implicit(self.ode.symbol, slopes, self._shift, self.count, h, tolerance, span)
 
     def _change(self, sizes: list[float]) -> float:
         """That of the last step, relative to these sizes."""

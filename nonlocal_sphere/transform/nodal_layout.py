@@ -85,18 +85,19 @@ class NodalLayout(Layout):
         """The order of the tiles depends on the width of the CPU's vectors."""
         flat = rows.reshape(-1, rows.shape[-1])
         found = [
-            np.concatenate(
-                [row[: 2 * self._length], *(self.values(row, name).ravel() for name in self.points)]
-            )
+            np.concatenate([row[: 2 * self._length], *(self._sector(row, name) for name in self.points)])
             for row in flat
         ]
         return np.reshape(found, (*rows.shape[:-1], -1))
 
+    def _sector(self, row: Array, name: str) -> Array:
+        return self.points[name].sector(row[self._places[name]]).ravel() * self.unit
+
     def from_portable(self, rows: Array) -> Array:
         result = self.rows(*rows.shape[:-1])
-        ends = np.cumsum([2 * self._length, *(math.prod(one.grid.shape) for one in self.points.values())])
+        ends = np.cumsum([2 * self._length, *(math.prod(one.sector_shape) for one in self.points.values())])
         for index in np.ndindex(rows.shape[:-1]):
             result[index][: ends[0]], *pieces = np.split(rows[index], ends[:-1])
             for (name, one), values in zip(self.points.items(), pieces, strict=True):
-                self.set_values(result[index], name, values.reshape(one.grid.shape))
+                self.set_values(result[index], name, values.reshape(one.sector_shape))
         return result

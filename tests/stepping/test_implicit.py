@@ -171,3 +171,10 @@ def test_long_steps_do_not_pass_the_onset_of_an_instability(solve, rate, end, ex
     time = {"end": end, "scheme": "bdf", "tolerance": 1e-6}
     run = solve({"degree": 3, "equations": {"u": rate}, "initial": {"u": 1}, "time": time})
     assert np.allclose(run.values(), expected, 1e-4)
+
+
+def test_a_stiff_wall_turns_the_steps_implicit(solve):
+    run = solve(
+        {"equations": {"u": "-1 + 1e8*max(1 - u, 0)"}, "initial": {"u": 2}, "accuracy": 1e-5}, time={"end": 3}
+    )
+    assert np.allclose(run.values(), 1 - 1e-8, 0, 1e-10) and run.status["step"] < 1000

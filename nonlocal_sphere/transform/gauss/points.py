@@ -39,14 +39,21 @@ class Points(ABC):
         return np.broadcast(*self._places).size
 
     def tiled(self, values: Array) -> Array:
-        """From the shape of the grid."""
+        """From the shape of the grid, or of its first sector."""
         return values[self._places].ravel()
 
     def untiled(self, held: Array) -> Array:
-        (rings, longitudes), (nlat, nlon) = self._places, self.grid.shape
-        sector = np.empty((nlat, longitudes.size))
-        sector[rings, longitudes] = held.reshape(np.broadcast(rings, longitudes).shape)
-        return np.tile(sector, nlon // longitudes.size)
+        return np.tile(self.sector(held), self.grid.shape[1] // self.sector_shape[1])
+
+    @property
+    def sector_shape(self) -> tuple[int, int]:
+        return self.grid.shape[0], self._places[1].size
+
+    def sector(self, held: Array) -> Array:
+        """The first longitudes of the grid, which the others repeat."""
+        sector = np.empty(self.sector_shape)
+        sector[self._places] = held.reshape(np.broadcast(*self._places).shape)
+        return sector
 
     @cached_property
     def _places(self) -> tuple[Array, Array]:
