@@ -42,7 +42,9 @@ def info(directory: RunPath, json: Json = False) -> None:
             )
         )
         return
-    if outline(run).chooses_degree:
+    if outline(run).chooses_degree and (outline(run).sweep or outline(run).is_convergence):
+        about["degree"] = "chosen in each member" + f", up to {about['degree']}" * bool(about["degree"])
+    elif outline(run).chooses_degree:
         span = " to ".join(map(str, sorted({min(degrees), max(degrees)}))) if degrees else "none yet"
         about["degree"] = f"{span} in the snapshots, chosen up to {about['degree']}"
     last = f", the last at t = {run.times[-1]:g}" if run.fields and not outline(run).continued else ""

@@ -1,11 +1,13 @@
 """A run's results in a few lines."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.cli.display import table
+from nonlocal_sphere.export.branches import GROUP, MEMBER, events_of
 from nonlocal_sphere.storage.columns import fields_with, users_columns
 from nonlocal_sphere.storage.diagnostics import last_diagnostics
 from nonlocal_sphere.storage.directory import RunDirectory
@@ -13,6 +15,7 @@ from nonlocal_sphere.storage.reader import Run, outline, varied
 from nonlocal_sphere.text import to_its_error
 
 _MEASURES = ("mean", "min", "max", "l2", "tail")
+_OF_THE_LAST_STEP = {"step_size", "order", "linear_iterations"}
 _ESTIMATES = {
     "error_estimate": "error estimate {:.1e}, the largest over fields and saved times",
     "step_error": "step error {:.1e}, the largest seen in one step",
@@ -32,7 +35,7 @@ def results_of(run: Run) -> str:
     status = run.status
     lines = {"error_estimate": "error estimate {:.1e}"} if outline(run).is_elliptic else _ESTIMATES
     estimates = [line.format(status[key]) for key, line in lines.items() if status.get(key) is not None]
-    return "\n".join(filter(None, [_table_of(run), *estimates, *_equilibrium(run)]))
+    return "\n".join(filter(None, [_table_of(run), *estimates, *_equilibrium(run), _swept_events(run)]))
 
 
 def _equilibrium(run: Run) -> Iterator[str]:
@@ -56,6 +59,20 @@ def _equilibrium(run: Run) -> Iterator[str]:
         yield table(columns, digits=6 if "error" in columns else 10)
     if outline(run).is_diagram and (members := [each for each in run.members if each.branch]):
         yield _branches(members)
+
+
+def _swept_events(run: Run) -> str:
+    """The events on all branches of a sweep's members."""
+    if not outline(run).sweep or not (events := events_of(run)) or not len(events["point"]):
+        return ""
+    names = ["member", *outline(run).sweep, MEMBER, GROUP, "kind", "parameter", "modes"]
+    columns = {name: events[name].tolist() for name in names if name in events}
+    if "parameter error" in events:
+        errors = [
+            error if error != "" and math.isfinite(error) else None for error in events["parameter error"]
+        ]
+        columns["parameter"] = [*map(to_its_error, columns["parameter"], errors)]
+    return f"\nThe members' events:\n{table(columns, digits=6)}"
 
 
 def _branches(members: list[Run]) -> str:
@@ -91,6 +108,9 @@ def _table_of(run: Run) -> str:
                 f"{field}_{key}" for field in fields_with("l2", run, sweep) for key in ("min", "max")
             }
             left_out |= {"time", *(f"{name}_stderr" for name in left_out)}
+        left_out |= _OF_THE_LAST_STEP - set(outline(run).diagnostics)
+        if outline(run).kind == "equilibrium":  # Its time only counts the snapshots.
+            left_out.add("time")
         left_out -= set(outline(run).sweep)
         return table({name: x.tolist() for name, x in sweep.items() if name not in left_out}, digits=6)
     if not (last := last_diagnostics(RunDirectory(run.path))):

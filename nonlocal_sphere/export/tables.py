@@ -11,7 +11,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.errors import InputError, about
-from nonlocal_sphere.export.branches import GROUP, MEMBER, diagram_of, events_of
+from nonlocal_sphere.export.branches import GROUP, MEMBER, diagram_of, events_of, points_of
 from nonlocal_sphere.export.series import Selection, Series
 from nonlocal_sphere.progress import Progress
 from nonlocal_sphere.storage.columns import named_by, names_diagnostics
@@ -47,7 +47,7 @@ def write_csv(run: Run, path: Path, selection: Selection, table: str | None, pro
 
 def _usual_table(run: Run) -> str:
     if outline(run).sweep:
-        return "sweep"
+        return "diagram" if any(outline(member).is_diagram for member in run.members) else "sweep"
     if outline(run).is_convergence:
         return "errors"
     if run.branch:
@@ -66,7 +66,7 @@ def _tables(run: Run) -> dict[str, tuple[dict[str, Array], list[str]]]:
     tables = {
         "sweep": (run.sweep, ["member"]),
         "errors": (errors, [varied(errors), "time"]),
-        "branch": (run.branch, ["point"]),
+        "branch": (points_of(run), [] if outline(run).sweep else ["point"]),
         "events": (events_of(run), []),
         "diagram": (diagram_of(run), []),
         "diagnostics": (run.diagnostics, ["time"]),
@@ -87,7 +87,7 @@ def _table_rows(run: Run, name: str, picked: Sequence[str]) -> Rows:
         if missing := [each for each in picked if not named_by(each, flat)]:
             raise InputError(f"{run.path}: its table of {name} has no column '{missing[0]}'. Remove --table.")
         kept = [
-            *coordinates,
+            *(["member"] if outline(run).sweep else coordinates),
             *outline(run).sweep,
             "state",
             *[MEMBER, GROUP, "kind", "parameter", "unstable"] * (name in ("branch", "events", "diagram")),

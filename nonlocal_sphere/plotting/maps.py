@@ -43,10 +43,9 @@ def draw_fields(subjects: Sequence[Subject], look: Look) -> Figure:
     for subject, times in zip(subjects, _times_of([run for _, run in subjects], look), strict=True):
         run, order = subject.run, order_of_means(subject.run, look.cesaro)
         spares_start = bool(order) and look.raw_start
-        side = f"{subject.name}\n{means_label(order)}{', t > 0' * spares_start}".strip()
-        if counts := run.status.get("ensemble"):
-            side += f"\nmean of {counts['members'] - counts['failed']}"
+        name = f"{subject.name}\n{means_label(order)}{', t > 0' * spares_start}".strip()
         for field in look.field or _usual_fields(run, look):
+            side = f"{name}\n{_statistic(run, field)}".strip()
             cells = zip(times, time_labels(times), strict=True)
             row = [
                 Cell(Source(run, field, time, 0 if spares_start and not time else order), heading, side)
@@ -89,6 +88,14 @@ def _usual_fields(run: Run, look: Look) -> list[str]:
         if outline(run).members and variance in run.fields and not (look.ax or look.part)
         else [first]
     )
+
+
+def _statistic(run: Run, field: str) -> str:
+    """What this field of an ensemble is of its members."""
+    if not (counts := run.status.get("ensemble")):
+        return ""
+    is_variance = field in [f"{name}_variance" for name in run.fields]
+    return f"{'variance' if is_variance else 'mean'} of {counts['members'] - counts['failed']}"
 
 
 def means_label(order: float) -> str:

@@ -11,6 +11,7 @@ from nonlocal_sphere.errors import InputError
 from nonlocal_sphere.plotting.labels import distinct_numbers, literal
 from nonlocal_sphere.plotting.look import Look
 from nonlocal_sphere.plotting.symbols import key_symbol
+from nonlocal_sphere.storage.directory import RunDirectory
 from nonlocal_sphere.storage.reader import Run, outline, solution_fields
 from nonlocal_sphere.text import as_typed
 
@@ -38,15 +39,29 @@ def state_of(run: Run) -> str:
 
 
 def named(runs: Sequence[Run], look: Look) -> list[Subject]:
-    """By the user's labels, or their specs' names, or their folders where the names are the same."""
+    """By the user's labels, or the first that tells them apart: swept values, specs' names or folders."""
     if labels := list(map(look.written, look.label)):
         if len(labels) != len(runs):
             raise InputError(f"--label: give it once for each of the {len(runs)} directories, or not at all.")
         return list(map(Subject, labels, runs))
+    if len(set(names := _swept_values(runs))) == len(runs):
+        return list(map(Subject, names, runs))
     for names in ([outline(run).name for run in runs], [run.path.resolve().name for run in runs]):
         if len(set(names)) == len(runs):
             return list(map(Subject, map(literal, names), runs))
     return [Subject(literal(str(run.path)), run) for run in runs]
+
+
+def _swept_values(runs: Sequence[Run]) -> list[str]:
+    """Nothing, unless they are several members of one sweep."""
+    paths = [run.path.resolve() for run in runs]
+    parent, *others = {path.parent for path in paths}
+    if len(runs) < 2 or others or not all(path.name.isdecimal() for path in paths):
+        return []
+    if not RunDirectory(parent).holds_a_run() or not outline(sweep := Run(parent)).sweep:
+        return []
+    values = {member.path.name: ", ".join(texts) for texts, member in sweep_members(sweep) if member}
+    return [values[path.name] for path in paths if path.name in values]
 
 
 def sweep_members(run: Run) -> list[tuple[list[str], Run | None]]:

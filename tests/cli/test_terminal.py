@@ -102,3 +102,12 @@ def test_a_sweeps_table_shows_expressions_as_typed(nlsphere, tmp_path):
 def test_huge_data_is_refused_with_no_warning_from_numpy(nlsphere, tmp_path, data):
     with pytest.raises(InputError, match="Rescale it"):
         nlsphere("run", write_spec(tmp_path, ALLEN_CAHN | {"initial": {"u": data}}))
+
+
+def test_info_of_a_sweep_leaves_the_degree_to_its_members(nlsphere, solve):
+    spec = {"equations": {"u": "lap(u)"}, "initial": {"u": "z"}, "time": {"end": 0.1}, "accuracy": 1e-3}
+    run = solve(spec, sweep={"time.end": [0.1, 0.2]})
+    printed = nlsphere("info", run.path).out
+    assert re.search(r"^degree +chosen in each member$", printed, re.MULTILINE)
+    assert "error_estimate" in printed
+    assert "step_size" not in printed

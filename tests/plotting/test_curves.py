@@ -119,3 +119,10 @@ def test_implicit_steps_are_shaded(solve):
 def test_explicit_steps_have_no_panel_of_iterations(solve):
     grid = solve(ALLEN_CAHN, degree=None, time={"end": 0.1}, accuracy=1e-3).plot("steps").axes
     assert len(grid) == 4 and not any(axes.patches for axes in grid)
+
+
+def test_chosen_members_of_a_sweep_go_by_their_values(solve):
+    spec = {"degree": 3, "equations": {"u": "k*lap(u)"}, "parameters": {"k": 1}, "initial": {"u": "z"}}
+    first, _, last = solve(spec, time={"end": 0.2, "step": 0.1}, sweep={"parameters.k": [1, 2, 3]}).members
+    (axes,) = last.plot("diagnostics", beside=first, field=["u_l2"]).axes
+    assert axes.get_legend_handles_labels()[1] == ["$k$ = 3", "$k$ = 1"]

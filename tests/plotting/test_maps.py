@@ -175,3 +175,15 @@ def test_labels_keep_the_digits_that_differ():
     assert range_label("u", 0.112261, 0.112704) == "u ∈ [0.11226, 0.11270]"
     assert range_label("u", -2.5e-7, 3e10) == "u ∈ [0, 3.00e10]"
     assert time_labels([1, 1.0000001]) == ["$t$ = 1", "$t$ = 1.0000001"]
+
+
+def test_the_rows_of_an_ensemble_say_which_statistic_they_show(solve):
+    spec = {
+        "degree": 3,
+        "equations": {"u": "lap(u)"},
+        "initial": {"u": "z"},
+        "time": {"end": 0.1, "step": 0.1},
+    }
+    figure = solve(spec, noise={"u": {"amplitude": 1}}, ensemble={"members": 3}).plot(label=[""])
+    texts = [each.get_text() for each in figure.findobj(lambda each: hasattr(each, "get_text"))]
+    assert [text for text in texts if text.endswith("of 3")] == ["mean of 3", "variance of 3"]
