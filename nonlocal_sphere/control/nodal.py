@@ -55,12 +55,22 @@ def difference_at_points(run: tuple[Ode, State], companion: tuple[Ode, State], t
 
 
 def is_too_weak(ode: Ode, family: Family, state: State, time: float) -> bool:
-    """Whether no degree in sight would be smoothed, by operators that are not local at those scales."""
+    """Whether no degree in sight would be smoothed, by operators that are not local at those scales.
+
+    Where fine detail decays everywhere, only a jump or a kink that is there already will last.
+    """
     degree = ode.layout.degree
     if not (wider := family.wider(top := growth.horizon(degree))):
         return False
-    l = np.append(0, np.geomspace(max(degree, 1), top, _SAMPLES).round().astype(int))
+    degree = max(degree, 1)
+    l = np.append(0, np.geomspace(degree, top, _SAMPLES).round().astype(int))
     symbols, explicit = _symbols(ode, state, time, l, wider)
+    is_damped = eigenvalues(symbols[:, -1]).real.max() < 0
+    if (
+        is_damped
+        and np.max(tails(ode, state) / (state.norms(ode) + TINY)) < policy.TAIL_OF_A_KINK * degree**-1.5
+    ):
+        return False
     from_here, spatial = _changes(symbols[:, 1:], 0), _changes(symbols, 0)
     power = math.log((spatial[-1] + TINY) / (spatial[-4] + TINY)) / math.log(l[-1] / l[-4])
     own_pace = max(np.abs(explicit[:, -1]).max(), spatial[1] / 2, 1 / (time or math.inf))

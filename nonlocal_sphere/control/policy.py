@@ -161,6 +161,8 @@ GAIN_OF_A_NODAL_TAIL, GAIN_OF_NODAL_STEPS = 1e3, 300
 the tolerance. Where both may be to blame, both are refined."""
 TAIL_OF_A_JUMP = 1e-3
 """A jump leaves more than this in the tail, up to degrees in the thousands."""
+TAIL_OF_A_KINK = 0.1
+"""Times n^(−3/2), relative to the field. A smaller tail is that of a smooth function."""
 NODAL_ERROR = 0.03
 """Of a field. At a user's own degree, a foreseen error of this size is worth a warning."""
 STEEPEST_NONLOCAL = 1.7

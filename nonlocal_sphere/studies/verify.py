@@ -50,7 +50,7 @@ def errors_of(path: Path, options: Options) -> Errors:
 
 def _refuse_others(run: Run) -> None:
     shape = outline(run)
-    if shape.sweep or shape.is_convergence:
+    if (shape.sweep or shape.is_convergence) and not shape.chooses_degree:
         raise InputError(
             f"it is a study. Verify its members one by one, as in: nlsphere verify {run.path}/0000"
         )

@@ -256,9 +256,7 @@ class Ensemble(Job):
         for code, first in firsts.items():
             if code not in _OF_THE_STOP and not journal.has_warned(code):
                 others = f" and {counts[code] - 1} more" * (counts[code] > 1)
-                among = f", of {len(checked)} that were checked" * bool(
-                    checked and counts[code] <= len(checked)
-                )
+                among = f", of the {len(checked)} checked" * bool(checked and counts[code] <= len(checked))
                 data = first["data"] | {"member": first["member"], "members": counts[code]}
                 journal.warn(
                     Notice.from_data(data, f"Member {first['member']}{others}{among}: {first['text']}")
