@@ -10,6 +10,7 @@ SECTIONS = {
     "whole-runs": (["benchmarks.whole_runs"], {}),
     "fields": (["benchmarks.fields"], {}),
     "nodal": (["benchmarks.nodal"], {}),
+    "stiff": (["benchmarks.stiff"], {}),
     "records": (["benchmarks.records"], {}),
     "ensembles": (["benchmarks.ensembles"], {}),
     "avx2": (["benchmarks.steps", "avx2"], {"NUMBA_CPU_NAME": "haswell", "DUCC0_MAX_PSABI_LEVEL": "3"}),
