@@ -202,13 +202,21 @@ class Attempt:
         self._look_for_bands()
         self._look_between_the_points()
         self._look_for_jumps()
-        from_the_limit = min(self.outcome.excess_tail, pair.estimate)
-        is_far_off = from_the_limit > policy.DOUBT_OF_A_FORECAST * self.goal.accuracy
-        if self.outcome.is_capped and is_far_off and not self.plan.is_pilot:
-            self._accept(from_the_limit)
+        self._accept_what_the_limit_leaves()
         if self.plan.is_last and pair.estimate >= 1:
             self._accept(pair.estimate)
         self._steer_degrees()
+
+    def _accept_what_the_limit_leaves(self) -> None:
+        """Where points slide along a switch, errors fall as 1/n² at best, so that shows before the limit."""
+        pair, outcome, goal = self.pair, self.outcome, self.goal
+        is_endless = self._times[-1] - pair.time > policy.STEPS_OF_CHATTER * pair.h
+        chatters = is_endless and not (self._family.is_smooth or self.is_blowing_up or goal.is_uniform)
+        error = pair.estimate if chatters else min(outcome.excess_tail, pair.estimate) * outcome.is_capped
+        least = error * (pair.ode.layout.degree / goal.highest) ** 2 if chatters else error
+        if least > policy.DOUBT_OF_A_FORECAST * goal.accuracy and not self.plan.is_pilot:
+            outcome.chatters |= chatters
+            self._accept(error)
 
     def _look_for_bands(self) -> None:
         """A hidden band needs the degree from the start, since its seed may have been dropped at any time."""
@@ -293,7 +301,7 @@ class Attempt:
     def _steer_steps(self) -> None:
         """On the way to a blow-up the steps stay accurate, since its time is a result."""
         accepted = 0.0 if self.plan.failure and not self.cause else self._accepted_error
-        tolerances = step_tolerances(self.plan, accepted)
+        tolerances = step_tolerances(self.plan, accepted, self.outcome.chatters)
         self.pair.companion.steer(tolerances.companion)
         self.pair.run.steer(tolerances.run)
 

@@ -84,6 +84,8 @@ class Outcome:
     """Nominal."""
     needs_nodal: bool = False
     """Whether the solution outgrew the limit on the degree, under an operator too weak to smooth it."""
+    chatters: bool = False
+    """Whether points slide along a switch in the state, after the accuracy has been given up."""
     companion_tail: float = 0.0
     """The largest relative tail of the companion at a saved time."""
 

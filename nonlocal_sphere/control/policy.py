@@ -149,6 +149,8 @@ EVALUATIONS_IN_A_STEP = 3
 """Of N, with the companion's share."""
 HARMLESS_TOLERANCE, HARMLESS_TRUNCATION = 1e-4, 0.03
 """Shares of an error that will stay anyway. Tolerances below them would be wasted."""
+HARMLESS_CHATTER, STEPS_OF_CHATTER = 0.1, 2e4
+"""The same for steps across a switch, and the count of steps to come that shows them to chatter."""
 
 # Values at points.
 

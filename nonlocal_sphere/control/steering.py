@@ -14,9 +14,13 @@ class Tolerances(NamedTuple):
     companion: float
 
 
-def step_tolerances(plan: Plan, accepted_error: float) -> Tolerances:
-    """Where an error has been accepted, it is pointless to keep the steps far below it."""
-    harmless = min(policy.HARMLESS_TOLERANCE * accepted_error, policy.PILOT_TOLERANCE)
+def step_tolerances(plan: Plan, accepted_error: float, chatters: bool) -> Tolerances:
+    """Where an error has been accepted, it is pointless to keep the steps far below it.
+
+    The errors of steps that chatter across a switch do not add up, while their count goes as 1/tolerance.
+    """
+    share = policy.HARMLESS_CHATTER if chatters else policy.HARMLESS_TOLERANCE
+    harmless = min(share * accepted_error, policy.PILOT_TOLERANCE)
     tolerance = max(plan.tolerance, harmless)
     return Tolerances(tolerance / policy.TOLERANCE_GAP, tolerance)
 

@@ -77,10 +77,7 @@ class Symbol:
 
     @property
     def has_operators(self) -> bool:
-        system = self._system
-        return any(node.operators for node in system.explicit) or any(
-            t.operators for row in system.linear for t in row
-        )
+        return self._system.has_operators
 
     @property
     def differentiated(self) -> Array:

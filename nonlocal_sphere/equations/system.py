@@ -96,6 +96,11 @@ class System:
         with about("equations"):
             self.plan = Plan(self.graph, self.graph.mixes(self.explicit))
 
+    @property
+    def has_operators(self) -> bool:
+        is_in_the_exponential = any(term.operators for row in self.linear for term in row)
+        return is_in_the_exponential or any(node.operators for node in self.explicit)
+
     def real_parts(self, node: Node) -> Parts:
         """Any scalar expression in the fields, as real ones in the parts."""
         return real_parts(self.scalar(node), self._complex)

@@ -67,6 +67,7 @@ def nodal_target_of(problem: FieldProblem, highest: int) -> Target:
                 if missed := narrow.unseen(highest):
                     values = problem.at_points(data, name, name in spec.complex, uniform_grid(*_SAMPLES))
                     unseen = max(unseen, missed / math.hypot(missed, norm(by_area(values))))
+    unseen *= problem.system.has_operators  # Without any, each point is on its own.
     goal = Goal(spec.accuracy or 0, lowest, highest, MAX_DEGREE, unseen, is_nodal=True)
     return Target(goal, zonal_by_form(problem))
 

@@ -187,6 +187,13 @@ def test_the_hunt_finds_no_fault_in_nodal_and_stiff_runs(seed):
     assert record["uncertainty"] < 1e-4 and record["error"] < (record["accuracy"] or 0.02)
 
 
+@pytest.mark.parametrize("seed", [2322, 4035, 5362])
+def test_a_jump_that_the_degree_misplaces_is_owned_up_to(seed):
+    """Two grids may misplace it alike. In the last case the points also slide along the switch."""
+    record = trial.try_seed(seed, 60)
+    assert record["exit_code"] == 5 and record["estimate"] > record["error"] > record["accuracy"]
+
+
 @pytest.mark.parametrize("operator", [{"alpha": 0.5, "delta": 1}, GAUSSIAN])
 def test_the_hunts_two_references_for_a_jump_agree(operator):
     parameters, arguments = {"beta": 5}, (np.array([0, 0.2]), Resolution(200, 1e-9, 0), np.linspace(-1, 1, 9))
