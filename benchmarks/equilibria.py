@@ -1,5 +1,6 @@
 """Newton's method against stepping on, from a snapshot of Swift–Hohenberg stripes. CPU time, one thread."""
 
+import re
 import tempfile
 import time
 from itertools import count
@@ -37,11 +38,16 @@ def main(folder: Path) -> None:
     def newton(spec: dict) -> tuple[nonlocal_sphere.Run, float]:
         """With the time from the run's start until its progress shows the residual to be met."""
         start, marks = time.process_time(), []
+
+        def mark(_share: float, text: str) -> None:
+            if found := re.fullmatch(r"residual (\S+), step \d+", text):
+                marks.append((time.process_time(), float(found[1])))
+
         run = nonlocal_sphere.run(
             spec | {"kind": "equilibrium"},
             folder / str(next(numbers)),
             threads=1,
-            progress=lambda _, text: marks.append((time.process_time(), float(text.split()[1].rstrip(",")))),
+            progress=mark,
         )
         return run, next(at for at, residual in marks if residual <= TARGET) - start
 
