@@ -10,7 +10,7 @@ Only a state that was *observed* has the last two.
 
 import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
@@ -103,37 +103,39 @@ class Monitor:
         """The least and greatest value of each argument of the state's functions."""
         return reading[self._reductions + len(self._measures.recorded_plan.reductions) :].reshape(-1, 2)
 
-    def columns(self, times: Array, readings: Array) -> dict[str, Array]:
-        """The named diagnostics of a table of readings. A complex field has its parts' and its own."""
+    def columns(self, times: Array, readings: Array, wanted: Set[str] | None = None) -> dict[str, Array]:
+        """The named diagnostics of a table of readings. A complex field has its parts' and its own.
+
+        Costly ones that are not `wanted` may be left out, for a condition that is read in every step.
+        """
         system, measures, count, area = self._system, self._measures, self._count, self._setting.radius**2
-        first, whole, tail = (
-            readings.T[:count],
-            self._squares(readings),
-            readings.T[count + 1 : 3 * count : 2],
-        )
-        reduced, quadratic = (
-            readings.T[self._reductions :],
-            sum(readings.T[3 * count :][: len(self._quadratics)]),
-        )
-        columns = {}
-        if "energy" in measures.places:
-            columns["energy"] = area * (reduced[measures.places["energy"]] + quadratic)
+        first, reduced, columns = readings.T[:count], readings.T[self._reductions :], {}
+
+        def wants(*names: str) -> bool:
+            return wanted is None or not wanted.isdisjoint(names)
 
         def add_norms(name: str, parts: range) -> None:
-            squares = whole[parts].sum(axis=0)
-            columns[f"{name}_l2"] = np.sqrt(squares)
-            columns[f"{name}_tail"] = np.sqrt(tail[parts].sum(axis=0) / np.where(squares, squares, 1))
+            if wants(f"{name}_l2", f"{name}_tail"):
+                squares = self._squares(readings)[parts].sum(axis=0)
+                tail = readings.T[count + 1 : 3 * count : 2][parts].sum(axis=0)
+                columns[f"{name}_l2"] = np.sqrt(squares)
+                columns[f"{name}_tail"] = np.sqrt(tail / np.where(squares, squares, 1))
 
+        if "energy" in measures.places and wants("energy"):
+            quadratic = sum(readings.T[3 * count :][: len(self._quadratics)])
+            columns["energy"] = area * (reduced[measures.places["energy"]] + quadratic)
         for part, name in enumerate(system.part_names):
             columns[f"{name}_mean"] = first[part] / ROOT_AREA
-            columns[f"{name}_min"], columns[f"{name}_max"] = reduced[2 * part : 2 * part + 2]
+            columns[f"{name}_min"], columns[f"{name}_max"] = reduced[2 * part], reduced[2 * part + 1]
             add_norms(name, range(part, part + 1))
         for name, parts in system.parts.items():
-            add_norms(name, parts)
-        probed = self._probed_columns(times, readings)
-        for name, diagnostic in measures.diagnostics.items():
-            scale = {"mean": 1 / (4 * np.pi), "integral": area}.get(diagnostic.measure, 1)
-            columns[name] = probed[name] if name in probed else scale * reduced[measures.places[name]]
+            if len(parts) > 1:
+                add_norms(name, parts)
+        if wants(*measures.diagnostics):
+            probed = self._probed_columns(times, readings)
+            for name, diagnostic in measures.diagnostics.items():
+                scale = {"mean": 1 / (4 * np.pi), "integral": area}.get(diagnostic.measure, 1)
+                columns[name] = probed[name] if name in probed else scale * reduced[measures.places[name]]
         return columns
 
     def _squares(self, readings: Array) -> Array:

@@ -1,10 +1,14 @@
 """Stepping with one step size."""
 
+from collections.abc import Callable
 from functools import cached_property
+
+import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.stepping.clock import Ticks
 from nonlocal_sphere.stepping.integrator import RingIntegrator
+from nonlocal_sphere.stepping.memo import remembering
 from nonlocal_sphere.stepping.multistep import MultistepFormula
 from nonlocal_sphere.stepping.noise import Noise
 from nonlocal_sphere.stepping.ode import Ode, State
@@ -20,6 +24,7 @@ class FixedSteps(RingIntegrator):
         self.scheme, self.ticks, self.noise = scheme, Ticks(h), noise
         self._runge_kutta = RungeKutta(ode, scheme.table, noise)
         self._multistep = MultistepFormula(ode, scheme.multistep, h) if scheme.multistep else None
+        self._observed_time, self._observing = np.zeros(1), remembering(self._completion, most=4)
 
     def next_time(self) -> float:
         return self.ticks(self.count + 1)
@@ -70,6 +75,13 @@ class FixedSteps(RingIntegrator):
                 self.observe(target, jump or time + h)
                 self.transforms += self.ode.cost(True)
         return target
+
+    def observe(self, state: State, time: float) -> None:
+        self._observed_time[0] = time
+        self._observing(state)()
+
+    def _completion(self, state: State) -> Callable[[], None]:
+        return self.ode.team.program(state.completion(self.ode, self._observed_time, True))
 
     @cached_property
     def spares(self) -> tuple[State, State]:

@@ -8,7 +8,7 @@ from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.stepping.linear import Linear
 from nonlocal_sphere.stepping.memo import remembering
 from nonlocal_sphere.stepping.ode import Blocks, Ode, State
-from nonlocal_sphere.transform.coefficients import normal_draws
+from nonlocal_sphere.transform.coefficients import draws_by_degree, from_list_by_degree
 
 _BISECTIONS = 10
 _FAINTEST = 1e-280
@@ -38,6 +38,7 @@ class Noise:
             if len(forced := np.flatnonzero(amplitudes[list(parts)].any(axis=0)))
             for part in parts
         }
+        self._places = remembering(self._find_places)
         self._over = remembering(self._tabulate, most=4 * _BISECTIONS)
         self._bridge = remembering(self._condition, most=2 * _BISECTIONS)
         self.draws = ode.rows()
@@ -120,6 +121,14 @@ class Noise:
 
     def _fill(self, rows: Array, name: str) -> Array:
         for part, degree in self._degrees.items():
-            draws = normal_draws(degree, self.seed, f"noise {self._labels[part]} {name}")
-            self._ode.layout.pack(draws, rows[part])
+            targets, sources = self._places(degree)
+            draws = draws_by_degree(degree, self.seed, f"noise {self._labels[part]} {name}")
+            rows[part][targets] = draws[sources]
         return rows
+
+    def _find_places(self, degree: int) -> tuple[Array, Array]:
+        """Return the entries of a row that hold draws, and which draw each holds."""
+        layout = self._ode.layout
+        layout.pack(from_list_by_degree(np.arange(1.0, (degree + 1) ** 2 + 1)), row := layout.rows())
+        targets = np.flatnonzero(row)
+        return targets, row[targets].astype(int) - 1

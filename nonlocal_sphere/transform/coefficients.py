@@ -118,10 +118,22 @@ def cesaro_mean(coefficients: Array, order: float) -> Array:
     return scale_by_degree(coefficients, np.concatenate(([1.0], np.cumprod(j / (j + order)))))
 
 
+def draws_by_degree(degree: int, seed: int, label: str) -> Array:
+    """Return (n + 1)² standard normal draws, which the seed and the label fix."""
+    # These are the words that SeedSequence would make of [seed, *bytes], which takes it longer than to draw.
+    words = [seed >> shift & 0xFFFFFFFF for shift in range(0, seed.bit_length() or 1, 32)]
+    entropy = np.array([*words, *label.encode()], np.uint32)
+    # RandomState's streams are frozen, where Generator's may change with NumPy's version.
+    return np.random.RandomState(np.random.PCG64(entropy)).standard_normal((degree + 1) ** 2)
+
+
+def from_list_by_degree(entries: Array) -> Array:
+    """Return the U whose coefficients of degree ℓ are the 2ℓ + 1 entries from ℓ² on."""
+    degree = math.isqrt(len(entries)) - 1
+    l = degrees(degree)
+    return np.where(l <= degree, entries.take(l * l + np.arange(2 * degree + 1), mode="clip"), 0.0)
+
+
 def normal_draws(degree: int, seed: int, label: str) -> Array:
     """A standard normal draw for each coefficient. A seed and label give (ℓ, m) one draw at any degree."""
-    # RandomState's streams are frozen, where Generator's may change with NumPy's version.
-    stream = np.random.RandomState(np.random.PCG64(np.random.SeedSequence([seed, *label.encode()])))
-    draws = stream.standard_normal((degree + 1) ** 2)
-    l = degrees(degree)
-    return np.where(l <= degree, draws.take(l * l + np.arange(2 * degree + 1), mode="clip"), 0.0)
+    return from_list_by_degree(draws_by_degree(degree, int(seed), label))

@@ -37,8 +37,10 @@ class RingSampler:
         def real_values(part: Array) -> Array:
             values = np.empty((len(self.lat), nlon))
             for rings, series in self._series(part):
-                folded = np.pad(series, ((0, 0), (0, -series.shape[1] % nlon))).reshape(len(rings), -1, nlon)
-                values[rings] = np.fft.ifft(folded.sum(axis=1), norm="forward").real
+                if (count := series.shape[1]) > nlon:  # Orders that the grid cannot tell apart add up.
+                    padded = np.pad(series, ((0, 0), (0, -count % nlon)))
+                    series = padded.reshape(len(rings), -1, nlon).sum(axis=1)
+                values[rings] = np.fft.ifft(series, nlon, norm="forward").real
             return values
 
         return by_parts(real_values, coefficients)

@@ -1,7 +1,7 @@
 """`kind: evolve`: what all evolutions share. `loop.py` drives them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from functools import partial
 from typing import cast
 
@@ -133,9 +133,11 @@ class TimeJob(FieldJob):
         return [Stopping(integrator, margin, columns, self.spec.named_numbers, self.time.end)]
 
 
-def columns_of(integrator: Integrator, times: Array, readings: Array) -> Columns:
+def columns_of(
+    integrator: Integrator, times: Array, readings: Array, wanted: Set[str] | None = None
+) -> Columns:
     """Name the diagnostics of these readings of the integrator's states."""
-    return _dynamics(integrator).monitor.columns(times, readings)
+    return _dynamics(integrator).monitor.columns(times, readings, wanted)
 
 
 def _dynamics(integrator: Integrator) -> Dynamics:

@@ -7,7 +7,7 @@ Comput. Math. Appl. 39 (2000).
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,9 @@ _FIRST_GAP = 2.0**-24
 _FREE_SAMPLES, _SAMPLES_IN_A_STEP = 10_000, 16
 """A margin that is all rounding errors never looks smooth. These bound the work on it."""
 
+Naming = Callable[[Array, Array, Set[str]], Columns]
+"""It names the diagnostics of some times and readings: at least those that are asked for."""
+
 
 class Sample(NamedTuple):
     time: float
@@ -40,18 +43,19 @@ class Sample(NamedTuple):
 
 
 class Stopping(Observer):
-    """`columns` names the diagnostics of some times and readings, and `numbers` has the other symbols."""
+    """`numbers` has the symbols that are not diagnostics."""
 
     def __init__(
         self,
         integrator: Integrator,
         margin: tree.Node,
-        columns: Callable[[Array, Array], Columns],
+        columns: Naming,
         numbers: Mapping[str, float],
         end: float,
     ) -> None:
         self._integrator, self._columns, self._numbers, self._end = integrator, columns, numbers, end
         self._nodes, self.steps = list(tree.walk([margin])), Lookahead(integrator)
+        self._names = frozenset(margin.symbols)
         self.time: float | None = None
         """That of the stop, once it is located."""
         self.slope = math.nan
@@ -163,11 +167,11 @@ class Stopping(Observer):
             self.doubts.setdefault("undefined", time)
         return Sample(time, margin)
 
-    def margin(self, time: float, reading: Array, columns: Callable[[Array, Array], Columns]) -> float:
+    def margin(self, time: float, reading: Array, columns: Naming) -> float:
         """The tree was lowered once, where `real.evaluate` would do that in every step."""
         times, values = np.array([time]), dict[tree.Node, Any]()
         with np.errstate(all="ignore"):
-            symbols = {**self._numbers, **columns(times, reading[None]), "t": times}
+            symbols = {**self._numbers, **columns(times, reading[None], self._names), "t": times}
             for node in self._nodes:
                 if node.kind == tree.CALL:
                     values[node] = PRIMITIVES[node.head].evaluate(*map(values.get, node.arguments))
