@@ -16,8 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from nonlocal_sphere.arrays import Array
-from nonlocal_sphere.native.program import Team
-from nonlocal_sphere.solvers.krylov import Gmres
+from nonlocal_sphere.solvers.recycling import Recycling
 
 Map = Callable[[Array], Array]
 
@@ -143,7 +142,10 @@ class Jacobian:
 
     def across(self, v: Array, metric: Array | float = 1.0) -> Array:
         """Without what only turns the state."""
-        return v - along(self.turns, v, np.sqrt(metric)) @ self.turns if len(self.turns) else v
+        if not len(self.turns):
+            return v
+        factors = along(self.turns, v, np.sqrt(metric)) if np.ndim(metric) else v @ self.turns.T
+        return v - factors @ self.turns
 
     def balanced(self, rate: Array) -> Array:
         """F without the part that no change of the state can cancel, since J is singular."""
@@ -186,17 +188,17 @@ class Jacobian:
         def precondition(b: Array) -> Array:
             return np.concatenate([confine(self.across(divide(self.balanced(b[:n])))), b[n:]])
 
-        def multiply(v: Array, image: Array) -> None:
+        def multiply(v: Array) -> Array:
             result = self.product(v[:n]) - shift * v[:n]
-            image[:] = precondition(np.append(result + v[n] * border[0], border[1] @ v) if border else result)
+            return precondition(np.append(result + v[n] * border[0], border[1] @ v) if border else result)
 
         most = krylov_vectors(n + bool(border))
-        gmres = Gmres(n + bool(border), lambda v, w: [lambda: multiply(v, w)], Team(1), most, is_precise=True)
+        solves = Recycling(multiply, n + bool(border), most, cycles=min(_PRODUCTS // most, 12))
 
         def solve(b: Array, tolerance: float) -> Array:
             if not 0 < (size := norm(b := precondition(b))) < np.inf:
                 return b
-            v, residual, _ = gmres.solve(b / size, tolerance, cycles=min(_PRODUCTS // most, 12))
+            v, residual = solves.solve(b / size, tolerance)
             if not residual < _FAILED:
                 raise Unsolved
             return size * np.concatenate([confine(v[:n]), v[n:]])

@@ -1,6 +1,7 @@
 """The solvers on matrices of their own, and the generators of rotations."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
@@ -8,6 +9,7 @@ from scipy.linalg import expm
 from nonlocal_sphere.problems.harmonics import Harmonics, rotations
 from nonlocal_sphere.solvers.eigenvalues import rightmost
 from nonlocal_sphere.solvers.jacobian import Jacobian
+from nonlocal_sphere.solvers.recycling import Recycling
 from nonlocal_sphere.transform.evaluate import evaluate
 from nonlocal_sphere.transform.layout import Layout
 
@@ -50,3 +52,18 @@ def test_the_generators_turn_the_sphere():
         turned = value(expm(0.7 * generator.toarray()) @ x, point)
         images = [value(x, expm(angle * np.cross(np.eye(3), axis)) @ point) for angle in (0.7, -0.7)]
         assert np.abs(np.subtract(images, turned)).min() < 1e-12
+
+
+def test_a_loose_solve_sees_the_slow_mode_that_an_earlier_one_found():
+    """The slow mode is a hundredth of the second right-hand side, and nearly all of its solution."""
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.normal(size=(200, 200)))[0]
+    matrix = basis * np.append(1e-4, rng.uniform(1, 2, 199)) @ basis.T
+    first, second = (basis @ np.append(share, rng.normal(size=199) / 14) for share in (1, 0.01))
+    solves = Recycling(lambda v: matrix @ v, 200, most=60, cycles=1)
+    for b, tolerance in ((first, 1e-8), (second, 1e-3), (first + second, 1e-3)):
+        x, residual = solves.solve(b, tolerance)
+        assert np.linalg.norm(b - matrix @ x) == pytest.approx(residual, abs=1e-10)
+        assert residual <= tolerance
+        exact = np.linalg.solve(matrix, b)
+        assert np.linalg.norm(x - exact) < 0.1 * np.linalg.norm(exact)
