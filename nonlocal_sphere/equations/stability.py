@@ -164,6 +164,8 @@ class _Uniform:
             scales = np.abs(samples).max(axis=0, initial=1e-300)
             _, strengths, directions = np.linalg.svd(samples / scales, full_matrices=False)
             movable = np.linalg.qr((directions[strengths > 1e-11] * scales).T).Q
+            if (own := self._newton(near, movable)) is not None and np.array_equal(own, near):
+                return own
             starts = [near, *(near + movable @ (movable.T @ offset) for offset in offsets)]
             found = [root for start in starts if (root := self._newton(start, movable)) is not None]
             # Far off, rates such as exp(-u) only seem to vanish. A true root has rates close beside it.

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -114,19 +115,22 @@ def _whole_power(base: Parts, exponent: int) -> Parts:
 
 def evaluate(root: Node, values: Mapping[str, Any]) -> Any:
     """The real or complex value of a tree without operators, where its symbols have real values."""
-
-    def visit(node: Node, *arguments: Any) -> Any:
-        if node.kind == tree.CALL:
-            return PRIMITIVES[node.head].evaluate(*arguments)
-        return values[node.head] if node.kind == tree.SYMBOL else node.head
-
-    real, imaginary = lower(root)
+    real, imaginary, nodes = _lowered_in_order(root)
+    results: dict[Node, Any] = {}
     with np.errstate(all="ignore"):
-        return (
-            tree.fold(real, visit)
-            if imaginary is ZERO
-            else tree.fold(real, visit) + 1j * tree.fold(imaginary, visit)
-        )
+        for node in nodes:
+            if node.kind == tree.CALL:
+                results[node] = PRIMITIVES[node.head].evaluate(*[results[a] for a in node.arguments])
+            else:
+                results[node] = values[node.head] if node.kind == tree.SYMBOL else node.head
+        return results[real] if imaginary is ZERO else results[real] + 1j * results[imaginary]
+
+
+@lru_cache(256)
+def _lowered_in_order(root: Node) -> tuple[Node, Node, list[Node]]:
+    """Lowering takes longer than evaluating at a point, and some trees are evaluated in every step."""
+    real, imaginary = lower(root)
+    return real, imaginary, list(tree.walk([real, imaginary]))
 
 
 def constant(root: Node, values: Mapping[str, float]) -> Any:

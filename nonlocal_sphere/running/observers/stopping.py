@@ -14,7 +14,7 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.expressions import tree
-from nonlocal_sphere.expressions.functions import PRIMITIVES
+from nonlocal_sphere.expressions.real import evaluate
 from nonlocal_sphere.running.lookahead import Lookahead
 from nonlocal_sphere.running.observers.observer import Observer, Output
 from nonlocal_sphere.stepping.clock import before
@@ -54,7 +54,7 @@ class Stopping(Observer):
         end: float,
     ) -> None:
         self._integrator, self._columns, self._numbers, self._end = integrator, columns, numbers, end
-        self._nodes, self.steps = list(tree.walk([margin])), Lookahead(integrator)
+        self._margin, self.steps = margin, Lookahead(integrator)
         self._names = frozenset(margin.symbols)
         self.time: float | None = None
         """That of the stop, once it is located."""
@@ -168,13 +168,7 @@ class Stopping(Observer):
         return Sample(time, margin)
 
     def margin(self, time: float, reading: Array, columns: Naming) -> float:
-        """The tree was lowered once, where `real.evaluate` would do that in every step."""
-        times, values = np.array([time]), dict[tree.Node, Any]()
+        times = np.array([time])
         with np.errstate(all="ignore"):
             symbols = {**self._numbers, **columns(times, reading[None], self._names), "t": times}
-            for node in self._nodes:
-                if node.kind == tree.CALL:
-                    values[node] = PRIMITIVES[node.head].evaluate(*map(values.get, node.arguments))
-                else:
-                    values[node] = symbols[node.head] if node.kind == tree.SYMBOL else node.head
-        return float(values[self._nodes[-1]][0])
+        return float(evaluate(self._margin, symbols)[0])
