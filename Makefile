@@ -10,8 +10,9 @@ demo: $(VENV)/installed
 	@run=$$($(BIN)/nlsphere run configs/quickstart.yaml) && picture=$$($(BIN)/nlsphere plot $$run) && \
 	echo "The results are in $$run. Look at the picture: $$picture"
 
+# Idle threads of the BLAS would spin, and take the core from the other worker.
 test: $(VENV)/with-test
-	$(BIN)/pytest -n 2
+	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -n 2 --dist worksteal
 
 test-paper: $(VENV)/with-test
 	$(BIN)/pytest -m paper

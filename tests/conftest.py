@@ -1,3 +1,4 @@
+import gc
 import itertools
 
 import pytest
@@ -9,6 +10,11 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Otherwise every full collection of garbage goes through all the libraries and tests."""
+    gc.freeze()
 
 
 @pytest.fixture

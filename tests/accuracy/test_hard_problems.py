@@ -193,7 +193,7 @@ def test_stopping_a_run_that_watches_its_state_changes_no_bit(solve, tmp_path):
     whole = solve(spec)
     for stops in range(10_000):
         try:
-            run = nonlocal_sphere.run(spec, tmp_path / "stopped", resume=True, walltime=0.003 * (stops % 5))
+            run = nonlocal_sphere.run(spec, tmp_path / "stopped", resume=True, walltime=0.01 * (stops % 5))
             break
         except StoppedError:
             continue

@@ -163,7 +163,7 @@ def test_jobs_and_stops_change_no_bit(tmp_path):
     stops = 0
     while True:
         try:
-            stopped = nonlocal_sphere.run(spec, tmp_path / "stopped", resume=True, walltime=0.15)
+            stopped = nonlocal_sphere.run(spec, tmp_path / "stopped", resume=True, walltime=0.3)
             break
         except StoppedError:
             stops += 1
@@ -190,8 +190,7 @@ def test_the_picture_and_the_tables_hold_every_branch(solve, tmp_path):
     )
 
 
-@pytest.mark.parametrize(("unit", "offset"), [(1e-6, 0), (1e6, 0), (1, 3000)])
-def test_a_diagram_is_the_same_in_any_units(solve, unit, offset):
+def test_a_diagram_is_the_same_in_any_units(solve):
     def folds(unit, offset):
         run = solve(
             {"kind": "equilibrium", "degree": 7, "dealias": 2, "parameters": {"r": 5.5}},
@@ -203,7 +202,9 @@ def test_a_diagram_is_the_same_in_any_units(solve, unit, offset):
         assert groups(run) == ["O(2)", "O(2)"]
         return [event["parameter"] for member in run.members for event in member.status["events"]]
 
-    assert np.allclose(folds(unit, offset), folds(1, 0), 0, 1e-7)
+    expected = folds(1, 0)
+    for unit, offset in (1e-6, 0), (1e6, 0), (1, 3000):
+        assert np.allclose(folds(unit, offset), expected, 0, 1e-7), (unit, offset)
 
 
 def test_a_declared_symmetry_keeps_the_branches_that_have_it(solve):

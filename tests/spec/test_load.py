@@ -194,12 +194,19 @@ def test_members_get_their_own_defaults():
     ]
 
 
+@pytest.fixture(scope="module")
+def validator():
+    kind = jsonschema.validators.validator_for(schema := Spec.model_json_schema())
+    kind.check_schema(schema)
+    return kind(schema)
+
+
 @pytest.mark.parametrize("path", sorted(CONFIGS.rglob("*.yaml")), ids=lambda path: path.stem)
-def test_examples_survive_a_round_trip_and_fit_the_schema(path):
+def test_examples_survive_a_round_trip_and_fit_the_schema(validator, path):
     spec = load_spec(path)
     assert load_spec(json.loads(json.dumps(to_data(spec)))) == spec
     for data in (yaml.safe_load(path.read_text()), to_data(spec)):
-        jsonschema.validate(data, Spec.model_json_schema())
+        validator.validate(data)
 
 
 @given(

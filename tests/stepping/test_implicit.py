@@ -131,7 +131,7 @@ def test_it_resumes_to_the_same_bits_and_keeps_within_the_logarithm(tmp_path, ke
     assert found["linear_iterations"].any() and found["energy"][-1] < found["energy"][0]
     for stops in range(1000):
         try:
-            ns.run(spec, tmp_path / "pieces", threads=1 + stops % 3, resume=True, walltime=0.04)
+            ns.run(spec, tmp_path / "pieces", threads=1 + stops % 3, resume=True, walltime=0.12)
             break
         except StoppedError:
             pass

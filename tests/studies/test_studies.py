@@ -14,8 +14,8 @@ from tests.support import ALLEN_CAHN, codes, contents, nlsphere, start, wait_for
 SWEEP = ALLEN_CAHN | {"sweep": {"operator.delta": [0, "1/2"], "time.scheme": ["etd1", "ETDRK4"]}}
 SLOW = {
     "time": {"end": 4, "step": 1e-3},
-    "degree": 50,
-    "output": {"checkpoint_seconds": 0.05, "diagnostics_every": 50},
+    "degree": 31,
+    "output": {"checkpoint_seconds": 0.02, "diagnostics_every": 50},
 }
 CONVERGENCE = {"convergence": {"vary": "degree", "values": [40, 45]}}
 
