@@ -85,7 +85,11 @@ class Attempt:
     @property
     def is_blowing_up(self) -> bool:
         """Whether its steps may be short because it is near the end of the solution."""
-        return bool(self.plan.failure) or self.outcome.growth > policy.GROWTH_NEAR_A_BLOW_UP
+        return self._foresees_a_blow_up or self.outcome.growth > policy.GROWTH_NEAR_A_BLOW_UP
+
+    @property
+    def _foresees_a_blow_up(self) -> bool:
+        return bool(self.plan.failure and self.plan.failure["code"] != "sliding")
 
     def notes(self) -> dict[str, Any]:
         own = {"outcome": asdict(self.outcome), "cause": self.cause, "accepted_error": self._accepted_error}
@@ -138,6 +142,8 @@ class Attempt:
         self._take_stock()
         if plan.failure and blowup.is_same_time(plan.failure["time"], time):
             notice: Notice | None = Notice.from_data(plan.failure | {"time": time})
+        elif pair.is_sliding:
+            notice = Notice("sliding", cause="switch", time=time)
         else:
             notice = blowup.of_a_pair(plan, outcome)
         if notice and not (plan.is_pilot or self.is_discarded):
@@ -300,7 +306,7 @@ class Attempt:
 
     def _steer_steps(self) -> None:
         """On the way to a blow-up the steps stay accurate, since its time is a result."""
-        accepted = 0.0 if self.plan.failure and not self.cause else self._accepted_error
+        accepted = 0.0 if self._foresees_a_blow_up and not self.cause else self._accepted_error
         tolerances = step_tolerances(self.plan, accepted, self.outcome.chatters)
         self.pair.companion.steer(tolerances.companion)
         self.pair.run.steer(tolerances.run)

@@ -61,6 +61,8 @@ class PairRecord:
     """The time at which the companion broke down."""
     seconds: float = 0.0
     """The nominal cost so far."""
+    sliding: int = 0
+    """The steps that headed across a switch, less those that did not, since this was last 0."""
 
 
 class Pair(Integrator):
@@ -88,7 +90,14 @@ class Pair(Integrator):
     def needs_only_fields(self) -> bool:
         return False
 
+    @property
+    def is_sliding(self) -> bool:
+        """See `sliding.py`."""
+        return self.record.sliding >= policy.STEPS_OF_SLIDING
+
     def next_time(self) -> float:
+        if self.is_sliding:
+            raise Breakdown("the solution sticks to a switch")
         try:
             return self.run.next_time()
         finally:
@@ -106,7 +115,12 @@ class Pair(Integrator):
         record.rounding = [*map(float.__add__, record.rounding, run.steps.local_error.rounding)]
         record.recent = [*record.recent[-3:], (run.time, sizes)]
         record.seconds += policy.EVALUATIONS_IN_A_STEP * self._degrees.family.seconds(run.ode.layout.degree)
-        if self._is_due():
+        if (is_due := self._is_due()) or record.sliding:
+            is_endless = self._end - run.time > policy.STEPS_OF_CHATTER * run.h
+            record.sliding = max(
+                record.sliding + (1 if is_endless and run.heads_across_a_switch() else -1), 0
+            )
+        if is_due:
             self._review()
 
     def side_step(self, time: float) -> State:

@@ -151,6 +151,9 @@ HARMLESS_TOLERANCE, HARMLESS_TRUNCATION = 1e-4, 0.03
 """Shares of an error that will stay anyway. Tolerances below them would be wasted."""
 HARMLESS_CHATTER, STEPS_OF_CHATTER = 0.1, 2e4
 """The same for steps across a switch, and the count of steps to come that shows them to chatter."""
+STEPS_TO_A_SWITCH, STEPS_OF_SLIDING = 4, 300
+"""A solution sticks to a switch if it stays within the first count of steps of it, for the second. The steps
+of a true crossing halve on their way to it, so they reach the rounding of the time long before that."""
 
 # Values at points.
 

@@ -43,6 +43,10 @@ class Sweeps:
         """Whether there is anything to watch."""
         return bool(self._watched)
 
+    @property
+    def has_switches(self) -> bool:
+        return bool(self._is_jump.any())
+
     @np.errstate(all="ignore")
     def has_jump(self, extremes: Array) -> bool:
         """Whether a function such as `sign` has jumped at an extreme between any two of these states."""

@@ -253,6 +253,11 @@ _WORDS: dict[str, Callable[[_Numbers], str]] = {
         f"The solution blew up near t = {n.time:.6g}, where the equations have no finite value, whatever the "
         "step. Look for an overflow, a division by 0, or a root or log of a negative number."
     ),
+    "sliding": lambda n: (
+        f"The solution sticks to a switch near t = {n.time:.4g}. The equations push it there from both "
+        "sides, so they have no solution in the usual sense after that. Smooth the switch, as with "
+        "tanh(1000*u) for sign(u), or end earlier."
+    ),
     "overflow": lambda n: (
         f"The solution overflowed near t = {n.time:.6g}: at the start, the terms of equations.{n.field} have "
         f"the norm {n.rate:.1e} already. Check their constants, or rescale the fields and the time."

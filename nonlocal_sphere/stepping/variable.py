@@ -13,7 +13,7 @@ from nonlocal_sphere.equations.symbol import MEAN, by_size
 from nonlocal_sphere.stepping.adams import control
 from nonlocal_sphere.stepping.adams.control import Course, OrderErrors
 from nonlocal_sphere.stepping.adams.formula import Past, Step, places
-from nonlocal_sphere.stepping.adams.split import Shifting, better_shift
+from nonlocal_sphere.stepping.adams.split import Shifting, better_shift, without_faded_slopes
 from nonlocal_sphere.stepping.adams.tables import RING
 from nonlocal_sphere.stepping.adams.trial import AdamsTrial, Bounds
 from nonlocal_sphere.stepping.bdf.trial import MAX_ORDER as BDF_ORDER
@@ -129,6 +129,7 @@ class VariableSteps(AdaptiveIntegrator):
         )
         if is_stale or self.count % _ROUNDING_EVERY == 0:
             self._bound_rounding()
+            self._take_back_faded_slopes()
         if self._switch and self._switch.is_implicit:
             self._switch.products += (self._products - self._switch.products) / _FREEZE_EVERY
             if (self.count - self._switch.since) % _FREEZE_EVERY == 0:
@@ -228,11 +229,7 @@ class VariableSteps(AdaptiveIntegrator):
         wait = _SPLIT_EVERY if new else min(2 * self._split_due[1], _SPLIT_AT_LEAST_EVERY)
         self._split_due = self.count + wait, wait
         if new:
-            change = new.matrices(symbol) - (old.matrices(symbol) if old else 0)
-            self._past.subtract(Shift(self.ode.layout, change), self._known_places(), self.ode.team)
-            self._shift = new
-            self._adopt(self._unshifted, self._past)
-            self._evaluate_present()
+            self._shift_to(new)
         if self._switch and slopes.size and self._turns_implicit(self._switch, slopes):
             self._earlier = self._earlier[: BDF_ORDER + 1]
             self._course, self._frozen = (
@@ -240,6 +237,20 @@ class VariableSteps(AdaptiveIntegrator):
                 (slopes, self.h, self.tolerance),
             )
             self._adopt(self._unshifted, self._past)
+
+    def _take_back_faded_slopes(self) -> None:
+        if self._shift and self._shift.couples and len(self.ode.parts) > 1:
+            slopes = self.ode.symbol.slopes(self.state.u, self.time)
+            if shift := without_faded_slopes(self._shift, slopes):
+                self._shift_to(shift)
+
+    def _shift_to(self, new: Shifting) -> None:
+        symbol, old = self.ode.symbol, self._shift
+        change = new.matrices(symbol) - (old.matrices(symbol) if old else 0)
+        self._past.subtract(Shift(self.ode.layout, change), self._known_places(), self.ode.team)
+        self._shift = new
+        self._adopt(self._unshifted, self._past)
+        self._evaluate_present()
 
     def _turns_implicit(self, switch: Switch, slopes: Array) -> bool:
         if not self._earlier:

@@ -8,15 +8,13 @@ import numpy as np
 
 from nonlocal_sphere.arrays import Array, complex_from
 from nonlocal_sphere.equations.dynamics import Dynamics, unpacked
-from nonlocal_sphere.equations.frozen import dense
-from nonlocal_sphere.equations.graph import PART
 from nonlocal_sphere.equations.measures import Measures
 from nonlocal_sphere.equations.nodal.evaluator import NodalEvaluator, NodalSlopes
 from nonlocal_sphere.equations.nodal.graph import UNIT_OF_VALUES
 from nonlocal_sphere.equations.nodal.monitor import NodalMonitor
 from nonlocal_sphere.equations.nodal.plans import plans_of
 from nonlocal_sphere.equations.setting import Setting
-from nonlocal_sphere.equations.symbol import Symbol, eigenvalues
+from nonlocal_sphere.equations.symbol import Symbol
 from nonlocal_sphere.equations.system import System
 from nonlocal_sphere.errors import about
 from nonlocal_sphere.native.program import Action
@@ -48,23 +46,11 @@ class NodalDynamics(Dynamics):
             system, setting, self.blocks, partial(NodalSlopes, setting=setting, nodes=nodes, layout=layout)
         )
         with about("equations"):
-            self._plans = plans = plans_of(system, measures, self._would_drift())
+            self._plans = plans = plans_of(system, measures)
             self._nodal = NodalEvaluator(plans, setting, nodes, layout)
         self._costs = plans.step.transforms(), plans.observed.transforms()
         with about("energy"):
             self.monitor = NodalMonitor(system, measures, setting, self._nodal, layout)
-
-    def _would_drift(self) -> bool:
-        """Whether rounding would make the series grow apart from the values that it stands for.
-
-        Their difference feels only the linear terms that are not analyzed, as at the highest degree.
-        """
-        matrix = dense(self.blocks, np.array([self.setting.degree]))[0]
-        for i, mix in enumerate(self.system.plan.mixes):
-            for coefficient, operators, row in mix:
-                if row.kind == PART:
-                    matrix[i, row.part] += self.setting.weights(coefficient, operators)[-1]
-        return bool(eigenvalues(matrix).real.max() > 0)
 
     def roundoff(self, u: Array, time: float) -> Array:
         return super().roundoff(np.array(self.layout.a(u)), time)

@@ -68,13 +68,14 @@ class NodalPlans(NamedTuple):
 
 
 @lru_cache(4)
-def plans_of(system: System, measures: Measures, renews: bool) -> NodalPlans:
+def plans_of(system: System, measures: Measures) -> NodalPlans:
+    """Each step renews the series. Its rounding errors need not decay as the values do, and may even grow."""
     graph, mixes, parts = system.graph, system.plan.mixes, len(system.symbols)
     assert isinstance(graph, NodalGraph)
     return NodalPlans(
         NodalPlan(graph, mixes),
-        NodalPlan(graph, mixes, parts, renews=renews),
-        NodalPlan(graph, mixes, parts, measures.plan.reductions, list(measures.probes.values()), renews),
+        NodalPlan(graph, mixes, parts, renews=True),
+        NodalPlan(graph, mixes, parts, measures.plan.reductions, list(measures.probes.values()), renews=True),
         NodalPlan(graph, measures.output_plan.mixes),
         NodalPlan(graph, [], 1),
     )

@@ -220,7 +220,7 @@ class AccurateEvolution(TimeJob):
         )
         if plan.failure:
             journal.say(
-                f"A pilot run blows up near t = {plan.failure['time']:.4g}. The run goes on until then."
+                f"A pilot run breaks down near t = {plan.failure['time']:.4g}. The run goes on until then."
             )
         elif plan.is_last and plan.tolerance > policy.LEAST_TOLERANCE:
             journal.say(

@@ -22,6 +22,8 @@ _WORTH_IT = 0.75
 _LEAN = 0.55
 """Half of the larger end is on the edge of stability, so the shift leans toward that end."""
 _DEGREES_TRIED = 10
+_FADED = 30
+"""A slope that has fallen by this factor since it was moved is taken back."""
 
 
 class Shifting(NamedTuple):
@@ -51,6 +53,16 @@ def better_shift(symbol: Symbol, slopes: Array, present: Shifting | None, h: flo
         coupled = shift._replace(couples=True)
         shift = coupled if of(coupled) < of(shift) / 2 else shift
     return shift if of(shift) < _WORTH_IT * now else None
+
+
+def without_faded_slopes(shift: Shifting, slopes: Array) -> Shifting | None:
+    """The same shift without the slopes that have faded since, if there are any.
+
+    N holds minus what was moved. Where a field dies out, as b does under b′ = −ab, an old slope −b times a
+    would come to dwarf it, and leave it none of its digits.
+    """
+    has_faded = np.abs(shift.slopes) > _FADED * np.abs(by_size(slopes)[1])
+    return shift._replace(slopes=np.where(has_faded, 0, shift.slopes).tolist()) if has_faded.any() else None
 
 
 def stiffness(symbol: Symbol, slopes: Array, shift: Shifting | None, h: float) -> float:
