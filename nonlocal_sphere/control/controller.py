@@ -10,7 +10,7 @@ from nonlocal_sphere.control import policy
 from nonlocal_sphere.control.degree import DegreeControl
 from nonlocal_sphere.control.oscillations import Oscillations
 from nonlocal_sphere.control.poles import crosses_a_pole
-from nonlocal_sphere.control.sliding import heads_across_a_switch
+from nonlocal_sphere.control.sliding import is_at_a_switch
 from nonlocal_sphere.control.sweeps import HISTORY, Sweeps
 from nonlocal_sphere.stepping.clock import before
 from nonlocal_sphere.stepping.integrator import AdaptiveIntegrator, Breakdown, Integrator, Restart
@@ -114,8 +114,8 @@ class Controller(Integrator):
             self._remember(is_afresh=True)
         self._keep_up()
 
-    def heads_across_a_switch(self) -> bool:
-        return self._sweeps.has_switches and heads_across_a_switch(self.steps, self._sweeps)
+    def is_at_a_switch(self) -> bool:
+        return self._sweeps.has_switches and is_at_a_switch(self.steps, self._sweeps)
 
     @property
     def _is_collapsing(self) -> bool:

@@ -62,7 +62,7 @@ class PairRecord:
     seconds: float = 0.0
     """The nominal cost so far."""
     sliding: int = 0
-    """The steps that headed across a switch, less those that did not, since this was last 0."""
+    """The steps that ended at a switch, less those that did not, since this was last 0."""
 
 
 class Pair(Integrator):
@@ -116,10 +116,9 @@ class Pair(Integrator):
         record.recent = [*record.recent[-3:], (run.time, sizes)]
         record.seconds += policy.EVALUATIONS_IN_A_STEP * self._degrees.family.seconds(run.ode.layout.degree)
         if (is_due := self._is_due()) or record.sliding:
-            is_endless = self._end - run.time > policy.STEPS_OF_CHATTER * run.h
-            record.sliding = max(
-                record.sliding + (1 if is_endless and run.heads_across_a_switch() else -1), 0
-            )
+            most = policy.HOPELESS_STEPS if run.ode.layout.degree else policy.STEPS_OF_CHATTER
+            is_stuck = self._end - run.time > most * run.h and run.is_at_a_switch()
+            record.sliding = max(record.sliding + (1 if is_stuck else -1), 0)
         if is_due:
             self._review()
 

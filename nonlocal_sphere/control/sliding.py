@@ -2,25 +2,36 @@
 
 N pushes the state onto the switch from both sides, so the equations have no classical solution there. The
 steps then shrink to the tolerance, and stay so. Each predictor crosses the switch and each corrector comes
-back, so the states themselves may never cross. But Euler's method would, in every step.
+back, so the states themselves may never cross. But a few steps of Euler's method do, and N then changes by
+the same amount however many they are. A smooth N would change in proportion to their count, and a front
+that moves across the grid as its square root.
 
 Source: Filippov, Differential Equations with Discontinuous Righthand Sides (1988).
 """
 
 import numpy as np
 
+from nonlocal_sphere.arrays import Array
 from nonlocal_sphere.control import policy
 from nonlocal_sphere.control.sweeps import Sweeps
 from nonlocal_sphere.stepping.integrator import Integrator
 from nonlocal_sphere.stepping.linear import rate_of_change
-from nonlocal_sphere.stepping.ode import State
+from nonlocal_sphere.stepping.ode import State, field_norms
 
 
-def heads_across_a_switch(steps: Integrator, sweeps: Sweeps) -> bool:
-    """Whether the present rate would take the whole sphere across one within a few steps."""
-    ode, ahead = steps.ode, State.blank(steps.ode)
-    with np.errstate(all="ignore"):
-        ahead.u[...] = steps.state.u + policy.STEPS_TO_A_SWITCH * steps.h * rate_of_change(ode, steps.state)
-    steps.observe(ahead, steps.time)
-    extremes = np.array([ode.monitor.extremes(state.reading) for state in (steps.state, ahead)])
-    return all(sweeps.has_jump(extremes[..., [end, end]]) for end in (0, 1))
+@np.errstate(all="ignore")
+def is_at_a_switch(steps: Integrator, sweeps: Sweeps) -> bool:
+    """Whether N jumps just ahead of the state, on a good part of the sphere."""
+    ode, state, ahead = steps.ode, steps.state, State.blank(steps.ode)
+    change = steps.h * rate_of_change(ode, state)
+
+    def change_of_n(count: int) -> Array:
+        ahead.u[...] = state.u + count * change
+        steps.observe(ahead, steps.time)
+        return field_norms(ode, ode.canonical(ahead.rate - state.rate))
+
+    far, near = map(change_of_n, policy.STEPS_TO_A_SWITCH)
+    is_large = near > policy.SHARE_AT_A_SWITCH * field_norms(ode, change) / steps.h
+    ends = np.concatenate([ode.monitor.extremes(each.reading).T for each in (state, ahead)])
+    is_crossed = sweeps.has_jump(ends[:, :, None].repeat(2, 2))
+    return is_crossed and bool((is_large & (far < policy.GROWTH_PAST_A_SWITCH * near)).any())

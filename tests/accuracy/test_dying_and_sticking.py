@@ -71,3 +71,14 @@ def test_a_switch_that_is_crossed_again_and_again_holds_nothing(solve):
     assert solve(spec, time={"end": 20 * math.sqrt(2) + 1}).values_at(0, 0, "u") == pytest.approx(
         0.5, rel=1e-4
     )
+
+
+@pytest.mark.paper
+def test_a_dead_core_ends_the_run(solve):
+    """u = 1 − t + 0.3 z exp(−2t) until that first reaches 0, at t = 0.9556."""
+    spec = {"equations": {"u": "lap(u) - sign(u)"}, "initial": {"u": "1 + 0.3*z"}, "accuracy": 1e-4}
+    with pytest.raises(BlowUpError) as caught:
+        solve(spec, time={"end": 2}, output={"every": 0.5})
+    run = open_run(caught.value.directory)
+    assert run.status["cause"] == "switch" and 0.9556 < run.status["time"] < 1
+    assert run.values_at(90, 0, "u", 0.5) == pytest.approx(0.5 + 0.3 / math.e, rel=1e-4)

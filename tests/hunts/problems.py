@@ -21,6 +21,7 @@ SHARES = {
     manufactured.moving_front: 3,
     pointwise.local_growth: 4,
     pointwise.decay: 2,
+    pointwise.extinction: 2,
     pointwise.steep_start: 2,
     pointwise.stiff_reaction: 4,
     pointwise.oscillator: 4,

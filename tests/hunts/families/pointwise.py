@@ -36,6 +36,21 @@ def decay(draw):
     return Case(spec, draw.about_axis(method), magnification=end, may_rescale=end < 100)
 
 
+def extinction(draw):
+    """Two species react or infect, until one is many orders of magnitude below the other."""
+    p, sign = {"k": draw.between(0.5, 20), "c": draw.one_of(0, draw.between(0.01, 0.1))}, draw.one_of(1, -1)
+    equations = {"u": f"{-sign}*k*u*v", "v": "-k*u*v"}
+    spec = draw.spec(equations, {"u": "2 + c*s", "v": "1"}, draw.between(15, 60) / p["k"], p)
+
+    def exact(s, t):
+        first = 2 + p["c"] * s
+        left = first - sign
+        v = left / (first * np.exp(p["k"] * left * t) - sign)
+        return [[left + sign * v], [v]]
+
+    return Case(spec, draw.about_axis(closed_form(exact)), magnification=200)
+
+
 def steep_start(draw):
     """The solution starts like a square root, or relaxes through a thin initial layer."""
     p = {"G": draw.between(1e2, 1e30), "c": draw.one_of(0, 0.3)}
