@@ -17,7 +17,8 @@ import nonlocal_sphere
 from nonlocal_sphere import make_transform
 from nonlocal_sphere.transform.coefficients import ROOT_AREA, index, relative_error, resize, zeros
 from tests.hunts import trial, verdicts
-from tests.hunts.families.jumps import GAUSSIAN
+from tests.hunts.families.jumps import GAUSSIAN, peridynamic_wave
+from tests.hunts.families.rough import free_boundary, kink
 from tests.hunts.points import evolved_step, quadrature
 from tests.hunts.problems import choose
 from tests.hunts.references import Resolution
@@ -187,9 +188,13 @@ def test_the_hunt_finds_no_fault_in_nodal_and_stiff_runs(seed):
     assert record["uncertainty"] < 1e-4 and record["error"] < (record["accuracy"] or 0.02)
 
 
-@pytest.mark.parametrize("seed", [2322, 4035, 5362])
-def test_a_jump_that_the_degree_misplaces_is_owned_up_to(seed):
+@pytest.mark.parametrize(
+    ("seed", "kind", "family"),
+    [(2322, "nodal", peridynamic_wave), (4035, "modal", free_boundary), (5362, "modal", kink)],
+)
+def test_a_jump_that_the_degree_misplaces_is_owned_up_to(monkeypatch, seed, kind, family):
     """Two grids may misplace it alike. In the last case the points also slide along the switch."""
+    monkeypatch.setattr("tests.hunts.problems.choose", lambda _: (kind, family, "adams"))
     record = trial.try_seed(seed, 60)
     assert record["exit_code"] == 5 and record["estimate"] > record["error"] > record["accuracy"]
 

@@ -45,7 +45,7 @@ SHARES = {
     unreachable.lost_in_rounding: 1,
     unreachable.blow_up: 1,
 }
-"""These are the cases of each family in any hundred consecutive seeds, before some give way to others."""
+"""These are the cases of each family in about a hundred consecutive seeds, before some give way to others."""
 FAMILIES = [family for family, share in SHARES.items() for _ in range(share)]
 STRIDE = 37
 """This is prime to the count of slots, so a short range of seeds meets many families."""

@@ -17,7 +17,7 @@ SLOW = {
     "degree": 31,
     "output": {"checkpoint_seconds": 0.02, "diagnostics_every": 50},
 }
-CONVERGENCE = {"convergence": {"vary": "degree", "values": [40, 45]}}
+CONVERGENCE = {"convergence": {"vary": "degree", "values": [24, 28]}}
 
 
 def test_a_sweep_is_its_members(solve):
