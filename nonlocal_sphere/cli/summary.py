@@ -75,6 +75,13 @@ def _swept_events(run: Run) -> str:
     return f"\nThe members' events:\n{table(columns, digits=6)}"
 
 
+def _stability_in_words(member: Run) -> str:
+    is_stable = member.branch["unstable"] == 0
+    if is_stable.all():
+        return "yes"
+    return "in part" if is_stable.any() else "no"
+
+
 def _branches(members: list[Run]) -> str:
     """Those of a diagram."""
     rows = [
@@ -84,11 +91,7 @@ def _branches(members: list[Run]) -> str:
             "from": f"{member.status['parent'] or 'first'}, event {member.status['parent_event']}",
             "ends at": member.branch["parameter"][-1].item(),
             "events": len(member.status["events"]),
-            "stable": "in part"
-            if 0 < (stable := (member.branch["unstable"] == 0).mean()) < 1
-            else "yes"
-            if stable
-            else "no",
+            "stable": _stability_in_words(member),
         }
         for member in members
     ]

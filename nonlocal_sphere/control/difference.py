@@ -60,9 +60,7 @@ def from_a_switch(ode: Ode, state: State, time: float) -> Array:
     That error falls only as 1/n, and changes sign with the degree, so two solutions may share it by chance.
     """
     extremes = ode.monitor.extremes(state.reading) if ode.functions.calls else np.zeros((0, 2))
-    if not (
-        extremes.size and (sweeps := Sweeps(ode)) and sweeps.has_jump(extremes.T[:, :, None].repeat(2, 2))
-    ):
+    if not (extremes.size and (sweeps := Sweeps(ode)) and sweeps.has_jump_within(extremes)):
         return np.zeros(len(ode.parts))
     symbol, l = ode.symbol, np.arange(ode.layout.degree + 1)
     frozen = dense(symbol.blocks) + symbol.explicit(symbol.slopes(state.u, time)[MEAN], l)

@@ -41,7 +41,11 @@ def degree_of_a_nodal_companion(degree: int) -> int:
 
 
 def relative_tail(solution: Integrator) -> float:
-    ode, state = solution.ode, solution.state
+    return _largest_tail(solution.ode, solution.state)
+
+
+def _largest_tail(ode: Ode, state: State) -> float:
+    """Return the largest share that any field has in its tail."""
     return float(np.max(tails(ode, state) / (state.norms(ode) + TINY)))
 
 
@@ -66,10 +70,7 @@ def is_too_weak(ode: Ode, family: Family, state: State, time: float) -> bool:
     l = np.append(0, np.geomspace(degree, top, _SAMPLES).round().astype(int))
     symbols, explicit = _symbols(ode, state, time, l, wider)
     is_damped = eigenvalues(symbols[:, -1]).real.max() < 0
-    if (
-        is_damped
-        and np.max(tails(ode, state) / (state.norms(ode) + TINY)) < policy.TAIL_OF_A_KINK * degree**-1.5
-    ):
+    if is_damped and _largest_tail(ode, state) < policy.TAIL_OF_A_KINK * degree**-1.5:
         return False
     from_here, spatial = _changes(symbols[:, 1:], 0), _changes(symbols, 0)
     power = math.log((spatial[-1] + TINY) / (spatial[-4] + TINY)) / math.log(l[-1] / l[-4])
@@ -79,8 +80,7 @@ def is_too_weak(ode: Ode, family: Family, state: State, time: float) -> bool:
 
 def foreseen_tail(ode: Ode, state: State, degree: int) -> float:
     """The relative tail at a higher degree, if the spectrum falls geometrically all the way."""
-    share = float(np.max(tails(ode, state) / (state.norms(ode) + TINY)))
-    return share ** (degree / max(ode.layout.degree, 1))
+    return _largest_tail(ode, state) ** (degree / max(ode.layout.degree, 1))
 
 
 class NodalDegreeCheck(Check):

@@ -92,7 +92,7 @@ class Pair(Integrator):
 
     @property
     def is_sliding(self) -> bool:
-        """See `sliding.py`."""
+        """Whether the run has stuck to a switch, in the sense of `sliding.py`."""
         return self.record.sliding >= policy.STEPS_OF_SLIDING
 
     def next_time(self) -> float:
@@ -115,10 +115,9 @@ class Pair(Integrator):
         record.rounding = [*map(float.__add__, record.rounding, run.steps.local_error.rounding)]
         record.recent = [*record.recent[-3:], (run.time, sizes)]
         record.seconds += policy.EVALUATIONS_IN_A_STEP * self._degrees.family.seconds(run.ode.layout.degree)
-        if (is_due := self._is_due()) or record.sliding:
-            most = policy.HOPELESS_STEPS if run.ode.layout.degree else policy.STEPS_OF_CHATTER
-            is_stuck = self._end - run.time > most * run.h and run.is_at_a_switch()
-            record.sliding = max(record.sliding + (1 if is_stuck else -1), 0)
+        is_due = self._is_due()
+        if is_due or record.sliding:
+            self._look_for_sliding()
         if is_due:
             self._review()
 
@@ -204,6 +203,12 @@ class Pair(Integrator):
         if "pair" not in notes:
             return None
         return [own["controller"]["degrees"] for own in (notes, notes["pair"]["companion"][-1])]
+
+    def _look_for_sliding(self) -> None:
+        run, record = self.run, self.record
+        most = policy.HOPELESS_STEPS if run.ode.layout.degree else policy.STEPS_OF_CHATTER
+        is_stuck = self._end - run.time > most * run.h and run.is_at_a_switch()
+        record.sliding = max(record.sliding + (1 if is_stuck else -1), 0)
 
     def _keep_apart(self) -> None:
         """The companion's degree is well below the run's, unless that is at its limit, but not far below."""

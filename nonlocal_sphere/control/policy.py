@@ -151,9 +151,10 @@ HARMLESS_TOLERANCE, HARMLESS_TRUNCATION = 1e-4, 0.03
 """Shares of an error that will stay anyway. Tolerances below them would be wasted."""
 HARMLESS_CHATTER, STEPS_OF_CHATTER = 0.1, 2e4
 """The same for steps across a switch, and the count of steps to come that shows them to chatter."""
-STEPS_TO_A_SWITCH, GROWTH_PAST_A_SWITCH, SHARE_AT_A_SWITCH = (64, 4), 2.5, 0.1
-"""At a switch, N changes by this share of du/dt within the nearer count of steps, and by at most this factor
-more within the farther. A moving front has the factor 4."""
+STEPS_TO_A_SWITCH, SHARE_AT_A_SWITCH = 4, 0.1
+"""At a switch, N changes by at least this share of du/dt within so many of Euler's steps."""
+STEPS_PAST_A_SWITCH, GROWTH_PAST_A_SWITCH = 64, 2.5
+"""After so many steps, that change has grown by less than this factor. At a moving front it is 4."""
 STEPS_OF_SLIDING = 300
 """A solution sticks if it stays at a switch for so many steps. Those of a true crossing halve on their way to
 it, and reach the rounding of the time long before that."""

@@ -30,8 +30,8 @@ def is_at_a_switch(steps: Integrator, sweeps: Sweeps) -> bool:
         steps.observe(ahead, steps.time)
         return field_norms(ode, ode.canonical(ahead.rate - state.rate))
 
-    far, near = map(change_of_n, policy.STEPS_TO_A_SWITCH)
+    far = change_of_n(policy.STEPS_PAST_A_SWITCH)
+    near = change_of_n(policy.STEPS_TO_A_SWITCH)  # It comes last, since `ahead` is read below.
     is_large = near > policy.SHARE_AT_A_SWITCH * field_norms(ode, change) / steps.h
-    ends = np.concatenate([ode.monitor.extremes(each.reading).T for each in (state, ahead)])
-    is_crossed = sweeps.has_jump(ends[:, :, None].repeat(2, 2))
+    is_crossed = sweeps.has_jump_within(*(ode.monitor.extremes(each.reading) for each in (state, ahead)))
     return is_crossed and bool((is_large & (far < policy.GROWTH_PAST_A_SWITCH * near)).any())

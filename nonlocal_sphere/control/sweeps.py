@@ -53,6 +53,11 @@ class Sweeps:
         values = self._values(extremes.swapaxes(0, 1))[self._is_jump]
         return bool((np.abs(np.diff(values, axis=1)) > 1 / 2).any())
 
+    def has_jump_within(self, *extremes: Array) -> bool:
+        """Whether such a function jumps anywhere in the ranges that its argument has in these states."""
+        ends = np.concatenate([each.T for each in extremes])
+        return self.has_jump(ends[:, :, None].repeat(2, 2))
+
     @np.errstate(all="ignore")
     def has_pole(self, *extremes: Array) -> bool:
         """Whether a denominator has changed its sign at an extreme between two states."""

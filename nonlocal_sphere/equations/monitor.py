@@ -111,12 +111,16 @@ class Monitor:
         system, measures, count, area = self._system, self._measures, self._count, self._setting.radius**2
         first, reduced, columns = readings.T[:count], readings.T[self._reductions :], {}
 
+        by_part: Array | None = None
+
         def wants(*names: str) -> bool:
             return wanted is None or not wanted.isdisjoint(names)
 
         def add_norms(name: str, parts: range) -> None:
+            nonlocal by_part
             if wants(f"{name}_l2", f"{name}_tail"):
-                squares = self._squares(readings)[parts].sum(axis=0)
+                by_part = self._squares(readings) if by_part is None else by_part
+                squares = by_part[parts].sum(axis=0)
                 tail = readings.T[count + 1 : 3 * count : 2][parts].sum(axis=0)
                 columns[f"{name}_l2"] = np.sqrt(squares)
                 columns[f"{name}_tail"] = np.sqrt(tail / np.where(squares, squares, 1))

@@ -164,10 +164,11 @@ class _Uniform:
             scales = np.abs(samples).max(axis=0, initial=1e-300)
             _, strengths, directions = np.linalg.svd(samples / scales, full_matrices=False)
             movable = np.linalg.qr((directions[strengths > 1e-11] * scales).T).Q
-            if (own := self._newton(near, movable)) is not None and np.array_equal(own, near):
+            own = self._newton(near, movable)
+            if own is not None and np.array_equal(own, near):
                 return own
-            starts = [near, *(near + movable @ (movable.T @ offset) for offset in offsets)]
-            found = [root for start in starts if (root := self._newton(start, movable)) is not None]
+            others = (self._newton(near + movable @ (movable.T @ offset), movable) for offset in offsets)
+            found = [root for root in (own, *others) if root is not None]
             # Far off, rates such as exp(-u) only seem to vanish. A true root has rates close beside it.
             roots = [r for r in found if not self._is_flat_at(r) or np.allclose(r, near)]
         if not roots:

@@ -118,7 +118,7 @@ class Instance:
             return False
         self.diagnostics(x)
         extremes = self.dynamics.monitor.extremes(self._state.reading)
-        if not sweeps.has_jump(np.repeat(extremes.T[:, :, None], 2, axis=2)):
+        if not sweeps.has_jump_within(extremes):
             return False
         parts, degrees = x.reshape(len(self.scales), -1), self.harmonics.degrees
         reach = min(_REACH + _RINGS / (1 + degrees.max()), 1) * np.linalg.norm(parts * (degrees > 0), axis=1)

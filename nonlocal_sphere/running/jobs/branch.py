@@ -75,8 +75,10 @@ class Branch:
         try:
             if self._findings.points:
                 self._go_on()
+            elif self._way:
+                self._leave()
             else:
-                self._leave() if self._way else self._begin()
+                self._begin()
         except (Stuck, Undefined):
             self.ending = _STUCK
         if not self.ending and len(self._findings.points) >= MOST_POINTS:

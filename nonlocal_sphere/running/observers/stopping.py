@@ -55,7 +55,6 @@ class Stopping(Observer):
     ) -> None:
         self._integrator, self._columns, self._numbers, self._end = integrator, columns, numbers, end
         self._margin, self.steps = margin, Lookahead(integrator)
-        self._names = frozenset(margin.symbols)
         self.time: float | None = None
         """That of the stop, once it is located."""
         self.slope = math.nan
@@ -170,5 +169,5 @@ class Stopping(Observer):
     def margin(self, time: float, reading: Array, columns: Naming) -> float:
         times = np.array([time])
         with np.errstate(all="ignore"):
-            symbols = {**self._numbers, **columns(times, reading[None], self._names), "t": times}
+            symbols = {**self._numbers, **columns(times, reading[None], self._margin.symbols), "t": times}
         return float(evaluate(self._margin, symbols)[0])
