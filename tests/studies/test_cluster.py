@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 from distributed import Client
@@ -78,6 +79,7 @@ def cluster(tmp_path):
 def test_a_member_checkpoints_and_carries_on_whatever_ends_around_it(cluster):
     study, first, member = cluster.study(ENDLESS), cluster.worker(), cluster.out / "0000"
     cluster.wait_for_start(1)
+    time.sleep(0.5)  # Let it take a step, since a run stopped at t = 0 logs no resumption.
     first.terminate()  # As SLURM ends a job.
     wait_for(lambda: "has had no workers" in cluster.log("."))
     assert first.wait() == 0 and "Stopped by the end of its Dask worker" in cluster.log()
